@@ -1,0 +1,353 @@
+//! Resolves one protocol, copying in the already flat protocols that it refers to.
+//!
+//! Working from the leaves up means that a protocol reached along many paths is expanded once.
+
+use std::sync::Arc;
+
+use tosca_source::text::counted;
+use tosca_source::{
+    Diagnostic, Diagnostics, Error, Limit, Limits, Map, Name, Names, Problem, Set, Source, Span,
+};
+
+use crate::ast::{self, Adornment, Item};
+use crate::{
+    Definition, Message, Parameter, ParameterId, Protocol, Role, RoleId, Use, Visibility, lints,
+    validate,
+};
+
+pub(crate) struct Context<'a> {
+    pub source: &'a Source,
+    pub limits: &'a Limits,
+    pub definitions: &'a Map<Arc<str>, Definition>,
+    pub errors: &'a mut Diagnostics,
+    /// What is left of [`Limit::Expansion`] for the whole file.
+    pub room: &'a mut usize,
+}
+
+/// The flat protocol and its warnings, or `None` if it or a reference has errors.
+pub(crate) fn flatten(
+    syntax: &ast::Protocol,
+    context: Context<'_>,
+) -> Result<Option<(Protocol, Vec<Diagnostic>)>, Error> {
+    let errors_before = context.errors.errors();
+    let mut flattener = Flattener::new(syntax, context);
+    flattener.declare(syntax);
+    for item in &syntax.body {
+        match item {
+            Item::Message(message) => flattener.message(message),
+            Item::Reference(reference) => flattener.reference(reference)?,
+        }
+    }
+    let Flattener { context, protocol, undeclared, mut warnings, complete, .. } = flattener;
+    let keyed = validate::public_key(&protocol, context.errors);
+    if complete {
+        validate::bindings(&protocol, &undeclared, keyed, context.errors, &mut warnings);
+    }
+    if !complete || context.errors.errors() > errors_before {
+        return Ok(None);
+    }
+    lints::unused(&protocol, &mut warnings);
+    Ok(Some((protocol, warnings.finish()?)))
+}
+
+/// What makes two schemas one message.
+type Identity = (Arc<str>, RoleId, Vec<RoleId>, Vec<Use>);
+
+struct Flattener<'a> {
+    context: Context<'a>,
+    protocol: Protocol,
+    roles: Map<Arc<str>, RoleId>,
+    parameters: Map<Arc<str>, ParameterId>,
+    /// The parameters that the text uses without declaring them.
+    undeclared: Vec<ParameterId>,
+    names: Option<Names>,
+    identities: Set<Identity>,
+    warnings: Diagnostics,
+    /// False once a line is dropped for an error, after which "nothing binds it" would mislead.
+    complete: bool,
+}
+
+impl<'a> Flattener<'a> {
+    fn new(syntax: &ast::Protocol, context: Context<'a>) -> Self {
+        let protocol = Protocol {
+            name: syntax.name.text.clone(),
+            location: context.source.at(syntax.name.span),
+            roles: Vec::new(),
+            parameters: Vec::new(),
+            messages: Vec::new(),
+        };
+        Self {
+            warnings: Diagnostics::new(context.limits),
+            context,
+            protocol,
+            roles: Map::default(),
+            parameters: Map::default(),
+            undeclared: Vec::new(),
+            names: None,
+            identities: Set::default(),
+            complete: true,
+        }
+    }
+
+    fn error(&mut self, span: Span, code: &'static str, message: String, help: &str) {
+        let location = self.context.source.at(span);
+        self.context.errors.push(Problem::error(code, message).at(location).help(help));
+    }
+
+    fn declare(&mut self, syntax: &ast::Protocol) {
+        for role in &syntax.roles.items {
+            if self.roles.contains_key(&role.text) {
+                self.error(
+                    role.span,
+                    "duplicate",
+                    format!("role `{role}` is declared twice"),
+                    "remove one",
+                );
+            }
+            self.roles.insert(role.text.clone(), RoleId::new(self.protocol.roles.len()));
+            let location = self.context.source.at(role.span);
+            self.protocol.roles.push(Role { name: role.text.clone(), location });
+        }
+        for declared in &syntax.public.items {
+            if self.parameters.contains_key(&declared.name.text) {
+                let message = format!("parameter `{}` is declared twice", declared.name);
+                self.error(declared.span, "duplicate", message, "remove one");
+            } else {
+                self.add_parameter(declared, Visibility::Public(declared.adornment));
+            }
+        }
+        for declared in &syntax.private.items {
+            if self.parameters.contains_key(&declared.name.text) {
+                let message = format!("parameter `{}` is already declared", declared.name);
+                let problem =
+                    Problem::warning("redeclared", message).help("this declaration is ignored");
+                self.warnings.push(problem.at(self.context.source.at(declared.span)));
+            } else {
+                self.add_parameter(declared, Visibility::Private);
+            }
+        }
+        // All the author's names are settled before a reference's private ones are given out.
+        for mention in syntax.body.iter().flat_map(|item| mentions(item, self.context.definitions))
+        {
+            if !self.parameters.contains_key(&mention.name.text) {
+                self.undeclared.push(ParameterId::new(self.protocol.parameters.len()));
+                let bare = ast::Parameter { key: false, ..mention.clone() };
+                self.add_parameter(&bare, Visibility::Private);
+            }
+        }
+    }
+
+    fn add_parameter(&mut self, declared: &ast::Parameter, visibility: Visibility) {
+        let name = declared.name.text.clone();
+        self.parameters.insert(name.clone(), ParameterId::new(self.protocol.parameters.len()));
+        self.protocol.parameters.push(Parameter {
+            name,
+            visibility,
+            key: declared.key,
+            tags: declared.tags.clone(),
+            location: self.context.source.at(declared.name.span),
+        });
+    }
+
+    fn role(&mut self, name: &Name) -> Option<RoleId> {
+        let role = self.roles.get(&name.text).copied();
+        if role.is_none() {
+            self.complete = false;
+            self.context.errors.error(|| {
+                Problem::error(
+                    "unknown-role",
+                    format!("`{name}` is not a role of `{}`", self.protocol.name),
+                )
+                .at(self.context.source.at(name.span))
+                .help("add it to the `roles` line")
+                .suggest(&name.text, self.roles.keys().map(|role| &**role))
+            });
+        }
+        role
+    }
+
+    fn message(&mut self, syntax: &ast::Message) {
+        let most = self.context.limits.get(Limit::MessageParameters);
+        if syntax.parameters.len() > most {
+            let message = format!("`{}` has more parameters than the limit of {most}", syntax.name);
+            self.error(syntax.name.span, "limit", message, "split the message");
+        }
+        let sender = self.role(&syntax.sender);
+        let recipients = syntax.recipients.iter().filter_map(|name| self.role(name)).collect();
+        let uses = syntax.parameters.iter().filter_map(|mention| self.mention(mention)).collect();
+        if let Some(sender) = sender {
+            let name = syntax.name.text.clone();
+            let declared_in = vec![self.protocol.name.clone()];
+            let location = self.context.source.at(syntax.name.span);
+            self.add(
+                Message { name, declared_in, sender, recipients, uses, location },
+                syntax.name.span,
+            );
+        }
+    }
+
+    fn mention(&mut self, mention: &ast::Parameter) -> Option<Use> {
+        let parameter = self.parameters[&mention.name.text];
+        let message = match mention.adornment {
+            Some(adornment @ (Adornment::In | Adornment::Out | Adornment::Nil)) => {
+                return Some(Use { parameter, adornment, key: mention.key });
+            }
+            Some(other) => format!("`{}` cannot be `{other}` in a message", mention.name),
+            None => format!("`{}` has no adornment", mention.name),
+        };
+        self.error(
+            mention.span,
+            "adornment",
+            message,
+            "in a message, each parameter is `in`, `out` or `nil`",
+        );
+        self.complete = false;
+        None
+    }
+
+    /// Adds a message unless it is already there. Errors point at `span`.
+    fn add(&mut self, mut message: Message, span: Span) {
+        let mut uses = Map::<ParameterId, Use>::default();
+        for mention in &message.uses {
+            let merged = uses.entry(mention.parameter).or_insert(*mention);
+            let key = merged.key || mention.key || self.protocol[mention.parameter].key;
+            merged.key = key && merged.adornment != Adornment::Nil;
+            if merged.adornment != mention.adornment {
+                let (name, first, second) =
+                    (&self.protocol[mention.parameter].name, merged.adornment, mention.adornment);
+                let text =
+                    format!("`{name}` is both `{first}` and `{second}` in `{}`", message.name);
+                self.error(span, "duplicate", text, "such a message could never be sent");
+            }
+        }
+        message.uses = uses.into_values().collect();
+        if message.recipients.len() > 1 {
+            message.recipients = Set::from_iter(message.recipients).into_iter().collect();
+        }
+        let mut identity = (
+            message.name.clone(),
+            message.sender,
+            message.recipients.clone(),
+            message.uses.clone(),
+        );
+        identity.2.sort_unstable();
+        identity.3.sort_unstable();
+        match self.identities.insert_full(identity) {
+            (_, true) => self.protocol.messages.push(message),
+            (index, false) => {
+                let declared_in = &mut self.protocol.messages[index].declared_in;
+                let all: Set<_> = declared_in.drain(..).chain(message.declared_in).collect();
+                *self.context.room = self.context.room.saturating_sub(all.len());
+                declared_in.extend(all);
+            }
+        }
+    }
+
+    fn reference(&mut self, reference: &ast::Reference) -> Result<(), Error> {
+        let Some(definition) = self.context.definitions.get(&reference.protocol.text) else {
+            self.complete = false;
+            return Ok(());
+        };
+        let inner = &*definition.protocol;
+        self.spend(inner, reference.protocol.span)?;
+        let Some((roles, parameters)) = self.bind(reference, definition) else {
+            self.complete = false;
+            return Ok(());
+        };
+        lints::argument_order(
+            reference,
+            &definition.syntax,
+            self.context.source,
+            &mut self.warnings,
+        );
+        for message in &inner.messages {
+            let rename = |u: &Use| {
+                let (parameter, key) = parameters[u.parameter.index()];
+                Use { parameter, adornment: u.adornment, key: key || u.key }
+            };
+            let copy = Message {
+                name: message.name.clone(),
+                declared_in: message.declared_in.clone(),
+                sender: roles[message.sender.index()],
+                recipients: message.recipients.iter().map(|role| roles[role.index()]).collect(),
+                uses: message.uses.iter().map(rename).collect(),
+                location: message.location.clone(),
+            };
+            self.add(copy, reference.protocol.span);
+        }
+        Ok(())
+    }
+
+    fn spend(&mut self, inner: &Protocol, span: Span) -> Result<(), Error> {
+        // A message or parameter takes several times the memory of a mention.
+        let messages = inner
+            .messages
+            .iter()
+            .map(|m| 3 + m.uses.len() + m.recipients.len() + m.declared_in.len());
+        let parameters = inner.parameters.iter().map(|p| 3 + p.tags.len() + p.name.len() / 32);
+        *self.context.room =
+            self.context.room.checked_sub(messages.chain(parameters).sum()).ok_or_else(|| {
+                let most = self.context.limits.get(Limit::Expansion);
+                Problem::error(
+                    "limit",
+                    format!("expanding references exceeds the size limit of {most}"),
+                )
+                .at(self.context.source.at(span))
+                .help("each reference copies all that the protocol it names contains")
+            })?;
+        Ok(())
+    }
+
+    /// What each role and parameter of the referenced protocol stands for, and whether the
+    /// reference makes that parameter a key.
+    fn bind(
+        &mut self,
+        reference: &ast::Reference,
+        definition: &Definition,
+    ) -> Option<(Vec<RoleId>, Vec<Binding>)> {
+        let inner = &*definition.protocol;
+        let (roles, public) = (inner.roles.len(), definition.syntax.public.items.len());
+        if reference.arguments.len() != roles + public {
+            let given = counted(reference.arguments.len(), "argument");
+            let (roles, public) = (counted(roles, "role"), counted(public, "parameter"));
+            let message =
+                format!("`{}` takes {roles} and {public}, but is given {given}", inner.name);
+            self.error(
+                reference.protocol.span,
+                "arguments",
+                message,
+                "arguments bind by position, roles first",
+            );
+            return None;
+        }
+        let (roles, parameters) = reference.arguments.split_at(roles);
+        let roles: Vec<_> = roles.iter().map(|argument| self.role(&argument.name)).collect();
+        let roles = roles.into_iter().collect::<Option<_>>()?;
+        let mut bindings: Vec<_> =
+            parameters.iter().map(|p| (self.parameters[&p.name.text], p.key)).collect();
+        let names = self.names.get_or_insert_with(|| self.parameters.keys().collect());
+        for private in &inner.parameters[public..] {
+            bindings.push((ParameterId::new(self.protocol.parameters.len()), false));
+            let name = names.fresh(&private.name);
+            self.protocol.parameters.push(Parameter {
+                name,
+                visibility: Visibility::Nested,
+                ..private.clone()
+            });
+        }
+        Some((roles, bindings))
+    }
+}
+
+type Binding = (ParameterId, bool);
+
+/// The parameters that an item names.
+fn mentions<'s>(item: &'s Item, definitions: &Map<Arc<str>, Definition>) -> &'s [ast::Parameter] {
+    match item {
+        Item::Message(message) => &message.parameters,
+        Item::Reference(reference) => definitions
+            .get(&reference.protocol.text)
+            .and_then(|definition| reference.arguments.get(definition.protocol.roles.len()..))
+            .unwrap_or_default(),
+    }
+}

@@ -1,0 +1,203 @@
+//! Commitments with their names resolved. Equal formulas are one term, and a nested commitment is
+//! referred to rather than copied.
+
+use std::sync::Arc;
+
+use tosca_source::{Location, Set, id};
+
+use crate::condition::Expr;
+use crate::time::Tick;
+use crate::{AttributeId, Connective, SchemaId, State, Vocabulary};
+
+id!(TermId in Commitments.terms: Term);
+id!(GroupId in Commitments.groups: Group);
+id!(CommitmentId in Commitments.all: Commitment);
+
+#[derive(Clone, Debug, Default)]
+pub struct Commitments {
+    pub vocabulary: Vocabulary,
+    /// Named and inline commitments, each after those it refers to.
+    pub all: Vec<Commitment>,
+    /// The named ones, in the order of the file.
+    pub named: Vec<CommitmentId>,
+    /// Each after its operands.
+    pub terms: Set<Term>,
+    pub groups: Vec<Group>,
+    pub tick: Tick,
+    pub(crate) shapes: Vec<Shape>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Commitment {
+    pub name: Arc<str>,
+    /// Roles of the protocol, or attributes of a `schema` block.
+    pub debtor: Arc<str>,
+    pub creditor: Arc<str>,
+    pub create: TermId,
+    pub detach: TermId,
+    pub discharge: TermId,
+    /// The term that is met when each lifecycle event occurs, by [`State`].
+    pub lifecycle: [TermId; 5],
+    pub location: Location,
+    /// The clauses as written: keyword, term and place.
+    pub clauses: Vec<(&'static str, TermId, Location)>,
+    /// Where its own text names messages.
+    pub mentions: Vec<(GroupId, Location)>,
+}
+
+/// The schemas that one message name stands for.
+#[derive(Clone, Debug)]
+pub struct Group {
+    pub name: Arc<str>,
+    pub schemas: Vec<SchemaId>,
+    pub shape: Shape,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Event {
+    Message(GroupId),
+    Lifecycle(CommitmentId, State),
+}
+
+/// `offset` ticks after the anchor's time, or after tick zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Edge {
+    pub anchor: Option<Event>,
+    pub offset: i64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Window {
+    pub event: Event,
+    pub lower: Option<Edge>,
+    pub upper: Option<Edge>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Term {
+    Window(Window),
+    /// For `except`, the first operand except each of the others.
+    Chain(Connective, Vec<TermId>),
+    Where {
+        inner: TermId,
+        /// The create clause, if the condition needs its values.
+        borrowed: Option<TermId>,
+        condition: Expr<AttributeId>,
+    },
+}
+
+/// What the instances of an event or term bind.
+#[derive(Clone, Debug, Default)]
+pub struct Shape {
+    /// Sorted.
+    pub attributes: Vec<AttributeId>,
+    /// Sorted.
+    pub keys: Vec<AttributeId>,
+    /// Whether instances with one key can differ in other attributes, because `or` dropped a key.
+    pub varies: bool,
+}
+
+impl Shape {
+    pub fn has(&self, attribute: AttributeId) -> bool {
+        self.attributes.binary_search(&attribute).is_ok()
+    }
+
+    /// The shape of instances joined from all of `shapes`.
+    pub(crate) fn joined<'a>(shapes: impl Iterator<Item = &'a Shape> + Clone) -> Self {
+        let union = |part: fn(&Shape) -> &[AttributeId]| {
+            let mut all: Vec<_> = shapes.clone().flat_map(part).copied().collect();
+            all.sort_unstable();
+            all.dedup();
+            all
+        };
+        let varies = shapes.clone().any(|shape| shape.varies);
+        Self { attributes: union(|s| &s.attributes), keys: union(|s| &s.keys), varies }
+    }
+
+    /// The shape of instances that come from any one of `shapes`.
+    pub(crate) fn common<'a>(mut shapes: impl Iterator<Item = &'a Shape>) -> Self {
+        let mut common = shapes.next().cloned().unwrap_or_default();
+        for shape in shapes {
+            common.varies |= shape.varies || shape.keys != common.keys;
+            common.attributes.retain(|&attribute| shape.has(attribute));
+            common.keys.retain(|key| shape.keys.binary_search(key).is_ok());
+        }
+        common.varies &= common.attributes != common.keys;
+        common
+    }
+}
+
+impl Window {
+    /// The events that its edges are measured from.
+    pub fn anchors(&self) -> impl Iterator<Item = Event> + Clone + use<> {
+        [self.lower, self.upper].into_iter().flatten().filter_map(|edge| edge.anchor)
+    }
+
+    pub fn events(&self) -> impl Iterator<Item = Event> + Clone + use<> {
+        std::iter::once(self.event).chain(self.anchors())
+    }
+
+    pub fn has_edges(&self) -> bool {
+        self.lower.is_some() || self.upper.is_some()
+    }
+}
+
+impl Term {
+    pub fn operands(&self) -> impl Iterator<Item = TermId> + Clone {
+        let (many, few): (&[TermId], _) = match self {
+            Self::Window(_) => (&[], [None, None]),
+            Self::Chain(_, operands) => (operands, [None, None]),
+            Self::Where { inner, borrowed, .. } => (&[], [Some(*inner), *borrowed]),
+        };
+        many.iter().copied().chain(few.into_iter().flatten())
+    }
+}
+
+impl Commitments {
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = CommitmentId> + use<> {
+        (0..self.all.len()).map(CommitmentId::new)
+    }
+
+    pub fn lifecycle(&self, commitment: CommitmentId, state: State) -> TermId {
+        self[commitment].lifecycle[state as usize]
+    }
+
+    pub fn shape(&self, term: TermId) -> &Shape {
+        &self.shapes[term.index()]
+    }
+
+    pub fn event_shape(&self, event: Event) -> &Shape {
+        match event {
+            Event::Message(group) => &self[group].shape,
+            Event::Lifecycle(commitment, state) => self.shape(self.lifecycle(commitment, state)),
+        }
+    }
+
+    /// `roots` and the terms within them, each after its operands. With `nested`, that includes
+    /// the terms of the lifecycle events they name.
+    pub fn within(&self, roots: &[TermId], nested: bool) -> Vec<TermId> {
+        let mut found: Set<TermId> = roots.iter().copied().collect();
+        let mut next = 0;
+        while let Some(&term) = found.get_index(next) {
+            next += 1;
+            found.extend(self[term].operands());
+            if let (true, Term::Window(window)) = (nested, &self[term]) {
+                found.extend(window.events().filter_map(|event| match event {
+                    Event::Lifecycle(commitment, state) => Some(self.lifecycle(commitment, state)),
+                    Event::Message(_) => None,
+                }));
+            }
+        }
+        found.sort_unstable();
+        found.into_iter().collect()
+    }
+
+    /// The events that `terms` name directly.
+    pub fn events(&self, terms: &[TermId]) -> Set<Event> {
+        let windows = terms.iter().filter_map(|&term| match &self[term] {
+            Term::Window(window) => Some(window),
+            _ => None,
+        });
+        windows.flat_map(Window::events).collect()
+    }
+}

@@ -1,0 +1,142 @@
+//! The grammar of what follows `where`.
+
+use nom::Parser;
+use nom::branch::alt;
+use nom::combinator::value;
+use tosca_source::lex::{Parsed, invalid, keyword, name, require, symbol};
+use tosca_source::{Name, Problem, Span};
+
+use super::Depth;
+use super::literal::{number, string};
+use crate::condition::{Comparison, Expr, Operator};
+
+type Node = Expr<Name>;
+
+/// A condition, bare or quoted as a whole.
+pub(super) fn condition(input: &str, depth: Depth) -> Parsed<'_, Node> {
+    let is_whole = string(input).is_ok_and(|(rest, _)| comparison(rest).is_err());
+    let Some(quote) =
+        ["\"", "'"].into_iter().find(|quote| is_whole && symbol(quote)(input).is_ok())
+    else {
+        return truth(input, negation(input, depth)?);
+    };
+    let (rest, _) = symbol(quote)(input)?;
+    let (rest, node) = truth(rest, junction(rest, depth.deeper(input)?.1, true)?)?;
+    let (rest, _) = require(rest, "an operator or the closing quote", symbol(quote))?;
+    Ok((rest, node))
+}
+
+fn misplaced<'a>(input: &'a str, rest: &'a str, message: &str) -> Parsed<'a, Node> {
+    let problem = Problem::error("condition", message)
+        .help("a condition looks like `(paid >= due and due > 0)`");
+    invalid(rest, Span::between(input, rest), problem)
+}
+
+/// Checks that what was parsed from `input` can be true or false.
+fn truth<'a>(input: &'a str, (rest, node): (&'a str, Node)) -> Parsed<'a, Node> {
+    let boolean = matches!(&node, Expr::Literal(value) if value.as_bool().is_some());
+    if node.is_logical() || boolean || matches!(node, Expr::Variable(_)) {
+        return Ok((rest, node));
+    }
+    misplaced(input, rest, "expected a comparison, found a value")
+}
+
+/// Checks that what was parsed from `input` is a value.
+fn operand<'a>(input: &'a str, (rest, node): (&'a str, Node)) -> Parsed<'a, Node> {
+    if node.is_logical() {
+        misplaced(input, rest, "expected a value, found a comparison")
+    } else {
+        Ok((rest, node))
+    }
+}
+
+/// Alternatives joined by `or` if `any`, and otherwise requirements joined by `and`.
+fn junction(input: &str, depth: Depth, any: bool) -> Parsed<'_, Node> {
+    let part = |input| if any { junction(input, depth, false) } else { negation(input, depth) };
+    let mut joint = keyword(if any { &["or"] } else { &["and"] });
+    let first = part(input)?;
+    if joint(first.0).is_err() {
+        return Ok(first);
+    }
+    let (mut rest, first) = truth(input, first)?;
+    let mut parts = vec![first];
+    while let Ok((next, _)) = joint(rest) {
+        let (after, node) = truth(next, part(next)?)?;
+        parts.push(node);
+        rest = after;
+    }
+    Ok((rest, if any { Expr::Any(parts) } else { Expr::All(parts) }))
+}
+
+fn negation(input: &str, depth: Depth) -> Parsed<'_, Node> {
+    if let Ok((next, _)) = keyword(&["not"])(input) {
+        let (rest, inner) = truth(next, negation(next, depth.deeper(input)?.1)?)?;
+        return Ok((rest, Expr::Not(Box::new(inner))));
+    }
+    let left = arithmetic(input, depth, true)?;
+    let Ok((next, test)) = comparison(left.0) else { return Ok(left) };
+    let (_, left) = operand(input, left)?;
+    let (rest, right) = operand(next, arithmetic(next, depth, true)?)?;
+    Ok((rest, Expr::Compare(Box::new(left), test, Box::new(right))))
+}
+
+fn comparison(input: &str) -> Parsed<'_, Comparison> {
+    alt((
+        value(Comparison::Unequal, alt((symbol("!="), symbol("<>"), symbol("≠")))),
+        value(Comparison::AtMost, alt((symbol("<="), symbol("≤")))),
+        value(Comparison::AtLeast, alt((symbol(">="), symbol("≥")))),
+        value(Comparison::Equal, alt((symbol("=="), symbol("=")))),
+        value(Comparison::Less, symbol("<")),
+        value(Comparison::Greater, symbol(">")),
+    ))
+    .parse(input)
+}
+
+fn operator(input: &str, sum: bool) -> Parsed<'_, Operator> {
+    if sum {
+        alt((value(Operator::Add, symbol("+")), value(Operator::Subtract, symbol("-"))))
+            .parse(input)
+    } else {
+        value(Operator::Multiply, symbol("*")).parse(input)
+    }
+}
+
+/// A sum if `sum`, and otherwise a product.
+fn arithmetic(input: &str, depth: Depth, sum: bool) -> Parsed<'_, Node> {
+    let part = |input| if sum { arithmetic(input, depth, false) } else { factor(input, depth) };
+    let first = part(input)?;
+    if operator(first.0, sum).is_err() {
+        return Ok(first);
+    }
+    let (mut rest, first) = operand(input, first)?;
+    let mut others = Vec::new();
+    while let Ok((next, operator)) = operator(rest, sum) {
+        let (after, node) = operand(next, part(next)?)?;
+        others.push((operator, node));
+        rest = after;
+    }
+    Ok((rest, Expr::Arithmetic(Box::new(first), others)))
+}
+
+fn factor(input: &str, depth: Depth) -> Parsed<'_, Node> {
+    if let Ok((next, _)) = symbol("(")(input) {
+        let (rest, inner) = junction(next, depth.deeper(input)?.1, true)?;
+        return require(rest, "an operator or `)`", symbol(")")).map(|(rest, _)| (rest, inner));
+    }
+    if let Ok((next, _)) = symbol("-")(input) {
+        let (rest, inner) = operand(next, factor(next, depth.deeper(input)?.1)?)?;
+        return Ok((rest, Expr::Negate(Box::new(inner))));
+    }
+    atom(input)
+}
+
+fn atom(input: &str) -> Parsed<'_, Node> {
+    let atom = alt((
+        number.map(Expr::Literal),
+        string.map(|text| Expr::Literal(text.text.into())),
+        keyword(&["true"]).map(|_| Expr::Literal(true.into())),
+        keyword(&["false"]).map(|_| Expr::Literal(false.into())),
+        name.map(Expr::Variable),
+    ));
+    require(input, "a parameter, a number or a string", atom)
+}

@@ -1,0 +1,131 @@
+//! Syntax trees back to text.
+
+use std::fmt::{self, Display};
+
+use tosca_source::lex::is_word;
+use tosca_source::text::join;
+use tosca_source::{Error, Layout, Limits, Source};
+
+use crate::ast::{Connective, Edge, Event, File, Formula, Offset};
+use crate::condition::Within;
+use crate::parse::parse_with_comments;
+use crate::value::Quoted;
+
+pub fn print(file: &File) -> String {
+    lay_out(file, Layout::default())
+}
+
+/// The source in the standard layout, with its comments.
+pub fn format(source: &Source, limits: &Limits) -> Result<String, Error> {
+    let (file, masked) = parse_with_comments(source, limits)?;
+    Ok(lay_out(&file, Layout::with_comments(source.text(), &masked.comments)))
+}
+
+fn lay_out(file: &File, mut layout: Layout<'_>) -> String {
+    if let Some(keyword) = file.schema {
+        layout.line(0, "schema", keyword);
+    }
+    for event in &file.events {
+        let (attributes, keys) = (join(&event.attributes, ", "), join(&event.keys, ", "));
+        let time = event.time.as_ref().map(|time| format!(" time {time}")).unwrap_or_default();
+        layout.line(1, &format!("{}({attributes}) key {keys}{time}", event.name), event.span);
+    }
+    for commitment in &file.commitments {
+        let (name, terms) = (&commitment.name, &commitment.terms);
+        layout.paragraph();
+        layout.line(
+            0,
+            &format!("commitment {name} {} to {}", terms.debtor, terms.creditor),
+            commitment.header,
+        );
+        for (keyword, clause) in terms.clauses() {
+            layout.line(1, &format!("{keyword} {}", clause.formula), clause.span);
+        }
+    }
+    layout.finish()
+}
+
+impl Formula {
+    /// Writes it as an operand of `outer`, or of `where` if that is `None`.
+    fn fmt_operand(&self, f: &mut fmt::Formatter<'_>, outer: Option<Connective>) -> fmt::Result {
+        let bare = match (self, outer) {
+            (Self::Window(_), _) | (Self::Where(..), Some(_)) => true,
+            (Self::Chain(inner, _), Some(outer)) => *inner > outer,
+            (_, None) => false,
+        };
+        if bare { self.fmt(f) } else { write!(f, "({self})") }
+    }
+}
+
+impl Display for Formula {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Window(window) => {
+                window.event.fmt(f)?;
+                write_edges(f, window.lower.as_ref(), window.upper.as_ref())
+            }
+            Self::Chain(connective, operands) => {
+                operands.iter().enumerate().try_for_each(|(i, operand)| {
+                    if i > 0 {
+                        write!(f, " {} ", connective.keyword())?;
+                    }
+                    operand.fmt_operand(f, Some(*connective))
+                })
+            }
+            Self::Where(inner, conditions) => {
+                inner.fmt_operand(f, None)?;
+                conditions
+                    .iter()
+                    .try_for_each(|condition| write!(f, " where {}", Within(condition, 2)))
+            }
+        }
+    }
+}
+
+pub(crate) fn write_edges(
+    f: &mut fmt::Formatter<'_>,
+    lower: Option<impl Display>,
+    upper: Option<impl Display>,
+) -> fmt::Result {
+    match (lower, upper) {
+        (None, None) => Ok(()),
+        (Some(lower), None) => write!(f, "[{lower}, ]"),
+        (None, Some(upper)) => write!(f, "[, {upper}]"),
+        (Some(lower), Some(upper)) => write!(f, "[{lower}, {upper}]"),
+    }
+}
+
+impl Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Message { protocol: None, name } => name.fmt(f),
+            Self::Message { protocol: Some(protocol), name } if is_word(&protocol.text) => {
+                write!(f, "{protocol}/{name}")
+            }
+            Self::Message { protocol: Some(protocol), name } => {
+                write!(f, "{}/{name}", Quoted(&protocol.text))
+            }
+            Self::Lifecycle(state, name) => write!(f, "{state}({name})"),
+            Self::Inline(state, terms) => {
+                write!(f, "{state}({}, {}", terms.debtor, terms.creditor)?;
+                terms.clauses().try_for_each(|(_, clause)| write!(f, ", {}", clause.formula))?;
+                f.write_str(")")
+            }
+        }
+    }
+}
+
+impl Display for Edge {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Time(Offset { negative, quantity }) => {
+                write!(f, "{}{}", if *negative { "-" } else { "" }, quantity.written)
+            }
+            Self::Date(date) => Quoted(&date.text).fmt(f),
+            Self::Event(event, None) => event.fmt(f),
+            Self::Event(event, Some(Offset { negative, quantity })) => {
+                write!(f, "{event} {} {}", if *negative { '-' } else { '+' }, quantity.written)
+            }
+        }
+    }
+}

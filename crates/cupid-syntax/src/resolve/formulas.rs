@@ -1,0 +1,107 @@
+//! Resolves formulas to shared terms, working out the shape of each.
+
+use tosca_source::{Name, Problem};
+
+use super::Resolver;
+use crate::ast::Formula;
+use crate::condition::Expr;
+use crate::{AttributeId, Connective, Shape, Term, TermId, Window};
+
+/// The create clause, whose values a condition may use.
+#[derive(Clone, Copy)]
+pub(super) enum Create {
+    Itself,
+    Term(TermId),
+    Broken,
+}
+
+impl Resolver<'_> {
+    pub(super) fn formula(&mut self, formula: &Formula, create: Create) -> Option<TermId> {
+        let term = match formula {
+            Formula::Window(window) => {
+                let event = self.event(&window.event);
+                let [lower, upper] = [&window.lower, &window.upper]
+                    .map(|edge| edge.as_ref().map_or(Some(None), |edge| self.edge(edge).map(Some)));
+                Term::Window(Window { event: event?, lower: lower?, upper: upper? })
+            }
+            Formula::Chain(connective, operands) => {
+                let operands: Vec<_> =
+                    operands.iter().map(|operand| self.formula(operand, create)).collect();
+                Term::Chain(*connective, operands.into_iter().collect::<Option<_>>()?)
+            }
+            Formula::Where(inner, conditions) => {
+                let inner = self.formula(inner, create)?;
+                self.filter(inner, conditions, create)?
+            }
+        };
+        self.intern(term)
+    }
+
+    fn filter(&mut self, inner: TermId, conditions: &[Expr<Name>], create: Create) -> Option<Term> {
+        let (mut borrowed, mut sound) = (None, true);
+        let mut variable = |name: &Name| {
+            let attribute = self.attributes.get(&name.text).copied();
+            match (attribute, create) {
+                (Some(id), _) if self.model.shape(inner).has(id) => {}
+                (Some(id), Create::Term(term)) if self.model.shape(term).has(id) => {
+                    borrowed = Some(term)
+                }
+                (_, Create::Broken) => sound = false,
+                _ => {
+                    sound = false;
+                    self.unknown_variable(name, inner, create);
+                }
+            }
+            attribute.unwrap_or(AttributeId::new(0))
+        };
+        let mut all: Vec<_> =
+            conditions.iter().map(|condition| condition.map(&mut variable)).collect();
+        let condition = if all.len() == 1 { all.pop()? } else { Expr::All(all) };
+        sound.then_some(Term::Where { inner, borrowed, condition })
+    }
+
+    fn unknown_variable(&mut self, name: &Name, inner: TermId, create: Create) {
+        let create = if let Create::Term(term) = create { term } else { inner };
+        let visible =
+            [inner, create].into_iter().flat_map(|term| &self.model.shape(term).attributes);
+        let help = if name.text.contains('-') {
+            "to subtract, put spaces around `-`"
+        } else {
+            "a condition sees what its own formula and the create clause carry; text goes in quotes"
+        };
+        self.errors.error(|| {
+            Problem::error("unknown-parameter", format!("`{name}` has no value here"))
+                .at(self.source.at(name.span))
+                .help(help)
+                .suggest(&name.text, visible.map(|&id| &*self.model.vocabulary[id]))
+        });
+    }
+
+    /// The one id of this term, or `None` past the size limit.
+    pub(super) fn intern(&mut self, term: Term) -> Option<TermId> {
+        if let Some(index) = self.model.terms.get_index_of(&term) {
+            return Some(TermId::new(index));
+        }
+        let model = &self.model;
+        let mut parts: Vec<_> = term.operands().collect();
+        if !matches!(term, Term::Chain(Connective::Except, _)) {
+            parts.sort_unstable();
+            parts.dedup();
+        }
+        let shapes: Vec<_> = match &term {
+            Term::Window(window) => window.events().map(|event| model.event_shape(event)).collect(),
+            _ => parts.iter().map(|&part| model.shape(part)).collect(),
+        };
+        self.spent += shapes.iter().map(|shape| 1 + shape.attributes.len() / 8).sum::<usize>();
+        if self.spent > self.limit {
+            return None;
+        }
+        let shape = match &term {
+            Term::Chain(Connective::Except, _) => shapes[0].clone(),
+            Term::Chain(Connective::Or, _) => Shape::common(shapes.into_iter()),
+            _ => Shape::joined(shapes.into_iter()),
+        };
+        self.model.shapes.push(shape);
+        Some(TermId::new(self.model.terms.insert_full(term).0))
+    }
+}

@@ -1,0 +1,79 @@
+//! Durations and dates, as ticks.
+
+use std::time::Duration;
+
+const SECOND: i128 = 1_000_000_000;
+
+/// The names of a unit, and its length in nanoseconds.
+const UNITS: &[(&[&str], i128)] = &[
+    (&["ns", "nanosecond", "nanoseconds"], 1),
+    (&["us", "µs", "microsecond", "microseconds"], 1_000),
+    (&["ms", "millisecond", "milliseconds"], 1_000_000),
+    (&["s", "sec", "secs", "second", "seconds"], SECOND),
+    (&["m", "min", "mins", "minute", "minutes"], 60 * SECOND),
+    (&["h", "hr", "hrs", "hour", "hours"], 3_600 * SECOND),
+    (&["d", "day", "days"], 86_400 * SECOND),
+    (&["w", "week", "weeks"], 604_800 * SECOND),
+];
+
+pub(crate) fn unit_names() -> impl Iterator<Item = &'static str> {
+    UNITS.iter().flat_map(|(names, _)| names.iter().copied())
+}
+
+pub(crate) fn unit_length(name: &str) -> Option<i128> {
+    // A capital `M` could as well mean months.
+    let matches = |unit: &&str| name != "M" && unit.eq_ignore_ascii_case(name);
+    UNITS.iter().find(|(names, _)| names.iter().any(matches)).map(|unit| unit.1)
+}
+
+/// An amount of time as written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Amount {
+    Ticks(i128),
+    Nanoseconds(i128),
+}
+
+/// The length of one tick. Tick zero is the Unix epoch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tick(i128);
+
+impl Default for Tick {
+    fn default() -> Self {
+        Self(SECOND)
+    }
+}
+
+impl Tick {
+    pub fn new(length: Duration) -> Option<Self> {
+        i128::try_from(length.as_nanos()).ok().filter(|&nanoseconds| nanoseconds > 0).map(Self)
+    }
+
+    pub(crate) fn count(self, amount: Amount, negative: bool) -> Result<i64, &'static str> {
+        let ticks = match amount {
+            Amount::Ticks(ticks) => ticks,
+            Amount::Nanoseconds(length) if length % self.0 == 0 => length / self.0,
+            Amount::Nanoseconds(_) => return Err("is not a whole number of ticks"),
+        };
+        i64::try_from(if negative { -ticks } else { ticks })
+            .map_err(|_| "does not fit in 64 bits of ticks")
+    }
+
+    /// The tick in which an RFC 3339 date falls.
+    pub fn of_date(self, date: &str) -> Result<i64, &'static str> {
+        let date = date.trim();
+        let instant: jiff::Timestamp =
+            date.parse().map_err(|_| match date.parse::<jiff::civil::DateTime>() {
+                Ok(_) => "is ambiguous without a time and an offset, as in 2031-05-01T12:00:00Z",
+                Err(_) => "is not an RFC 3339 date, such as 2031-05-01T12:00:00Z",
+            })?;
+        i64::try_from(instant.as_nanosecond().div_euclid(self.0))
+            .map_err(|_| "does not fit in 64 bits of ticks")
+    }
+}
+
+/// Reads a duration with units, such as `90s` or `1 day`.
+pub fn parse_duration(text: &str) -> Option<Duration> {
+    let (rest, quantity) = crate::parse::quantity(text).ok()?;
+    let Amount::Nanoseconds(length) = quantity.amount else { return None };
+    rest.trim().is_empty().then_some(Duration::from_nanos(length.try_into().ok()?))
+}

@@ -1,0 +1,103 @@
+//! The events that commitments may name, whether a protocol or a `schema` block declares them.
+
+use std::sync::Arc;
+
+use tosca_source::{Diagnostics, Map, Problem, Set, Source, id};
+
+use crate::ast::Declaration;
+
+id!(AttributeId in Vocabulary.attributes: Arc<str>);
+id!(SchemaId in Vocabulary.schemas: Schema);
+
+#[derive(Clone, Debug, Default)]
+pub struct Vocabulary {
+    pub attributes: Vec<Arc<str>>,
+    pub schemas: Vec<Schema>,
+    /// A protocol's roles. A `schema` block has none, and its parties are attributes.
+    pub roles: Option<Vec<Arc<str>>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Schema {
+    pub name: Arc<str>,
+    pub declared_in: Vec<Arc<str>>,
+    /// What an event carries, in the order declared.
+    pub attributes: Vec<AttributeId>,
+    /// Sorted.
+    pub keys: Vec<AttributeId>,
+    /// What a `schema` block calls the event's time.
+    pub time: Option<Arc<str>>,
+}
+
+impl Vocabulary {
+    /// Whether events with the same key must agree on the attributes they share, as the messages
+    /// of a protocol must.
+    pub fn is_consistent(&self) -> bool {
+        self.roles.is_some()
+    }
+
+    pub fn schema_ids(&self) -> impl Iterator<Item = SchemaId> + use<> {
+        (0..self.schemas.len()).map(SchemaId::new)
+    }
+
+    /// The schemas of each name.
+    pub fn by_name(&self) -> Map<Arc<str>, Vec<SchemaId>> {
+        let mut named = Map::<_, Vec<_>>::default();
+        self.schema_ids().for_each(|id| named.entry(self[id].name.clone()).or_default().push(id));
+        named
+    }
+
+    pub(crate) fn declared(
+        events: &[Declaration],
+        source: &Source,
+        errors: &mut Diagnostics,
+    ) -> Self {
+        let mut attributes = Set::<Arc<str>>::default();
+        let mut schemas = Map::default();
+        for event in events {
+            let time = event.time.as_ref().map(|time| time.text.clone());
+            let own: Set<_> = event
+                .attributes
+                .iter()
+                .map(|a| &a.text)
+                .filter(|&a| Some(a) != time.as_ref())
+                .collect();
+            for key in event.keys.iter().filter(|key| !own.contains(&key.text)) {
+                errors.error(|| {
+                    Problem::error(
+                        "unknown-parameter",
+                        format!("the key `{key}` is not an attribute of `{}`", event.name),
+                    )
+                    .at(source.at(key.span))
+                    .help("list it in the parentheses")
+                    .suggest(&key.text, own.iter().map(|name| &***name))
+                });
+            }
+            let mut intern =
+                |name: &Arc<str>| AttributeId::new(attributes.insert_full(name.clone()).0);
+            let carried = own.iter().map(|name| intern(name)).collect();
+            let mut keys: Vec<_> = event.keys.iter().map(|key| intern(&key.text)).collect();
+            keys.sort_unstable();
+            keys.dedup();
+            let schema = Schema {
+                name: event.name.text.clone(),
+                declared_in: Vec::new(),
+                attributes: carried,
+                keys,
+                time,
+            };
+            if schemas.insert(schema.name.clone(), schema).is_some() {
+                let problem = Problem::error(
+                    "duplicate",
+                    format!("event `{}` is declared twice", event.name),
+                );
+                errors.push(problem.at(source.at(event.name.span)).help("remove one"));
+            }
+        }
+        Self {
+            attributes: attributes.into_iter().collect(),
+            schemas: schemas.into_values().collect(),
+            roles: None,
+        }
+    }
+}

@@ -11,8 +11,8 @@ use crate::compile::compile;
 use crate::graph::{Graph, Id, Node, Probe};
 use crate::search::{Properties, Query, Witness, search};
 
-pub struct Trial {
-    protocol: Protocol,
+pub struct Trial<'p> {
+    protocol: &'p Protocol,
     graph: Graph,
 }
 
@@ -34,16 +34,17 @@ pub struct Outcome {
     /// Meaningful only if there are no failures, or the search was thorough.
     pub must_send: Vec<Option<bool>>,
     pub stop: Option<Stop>,
+    pub states: u64,
 }
 
-impl Trial {
+impl<'p> Trial<'p> {
     /// `protocol` ends with a forward of each of `originals`.
-    pub fn new(protocol: Protocol, originals: &[MessageId], budget: &Budget) -> Result<Self, Stop> {
-        Ok(Self { graph: compile(&protocol, originals, &mut Meter::new(budget))?, protocol })
-    }
-
-    pub fn protocol(&self) -> &Protocol {
-        &self.protocol
+    pub fn new(
+        protocol: &'p Protocol,
+        originals: &[MessageId],
+        budget: &Budget,
+    ) -> Result<Self, Stop> {
+        Ok(Self { graph: compile(protocol, originals, &mut Meter::new(budget))?, protocol })
     }
 
     fn forward(&self, node: Node) -> Option<usize> {
@@ -83,7 +84,8 @@ impl Trial {
             witnesses,
             hasty: !thorough,
         };
-        let results = search(&self.graph, &query, &mut Meter::new(budget));
+        let mut meter = Meter::new(budget);
+        let results = search(&self.graph, &query, &mut meter);
         let must_send = must_send(&self.graph, &results);
         let failure = |witness: Witness| {
             let steps = witness
@@ -98,6 +100,7 @@ impl Trial {
             failures: results.witnesses.into_iter().map(failure).collect(),
             must_send,
             stop: results.stop,
+            states: meter.states(),
         }
     }
 
@@ -105,7 +108,7 @@ impl Trial {
     pub fn explain(&self, failure: &Failure) -> Counterexample {
         let mut left_out = vec![true; self.protocol.messages.len() - self.graph.first_forward];
         failure.forwards.iter().for_each(|&forward| left_out[forward] = false);
-        failure.witness.explain(&self.graph, &self.protocol, &|node| self.includes(node, &left_out))
+        failure.witness.explain(&self.graph, self.protocol, &|node| self.includes(node, &left_out))
     }
 
     /// The probes that can happen, each with the forward concerned. Some may be missed if the

@@ -1,0 +1,55 @@
+//! What the verifier finds out about forwards and commitments that their author should know.
+
+use bspl_syntax::{MessageId, Protocol};
+use cupid_syntax::Commitments;
+use tosca_rewrite::message_of;
+use tosca_source::{Diagnostics, Problem};
+use tosca_verify::{Analysis, Probe};
+
+use crate::Route;
+
+pub(crate) fn never_sent(model: &Commitments, input: &Analysis, warnings: &mut Diagnostics) {
+    let is_dead = |message: MessageId| input.can_send[message.index()] == Some(false);
+    let dead: Vec<_> = model
+        .groups
+        .iter()
+        .map(|group| group.schemas.iter().all(|&s| is_dead(message_of(s))))
+        .collect();
+    for commitment in &model.all {
+        for (group, location) in commitment.mentions.iter().filter(|(group, _)| dead[group.index()])
+        {
+            let message = format!(
+                "`{}` names `{}`, which can never be sent",
+                commitment.name, model[*group].name
+            );
+            warnings.push(Problem::warning("never-sent", message).at(location.clone()));
+        }
+    }
+}
+
+/// `route` is the forward that the probe is about.
+pub(crate) fn probe(probe: Probe, route: &Route, output: &Protocol) -> Problem {
+    let (forward, original) = (&output[route.forward].name, &output[route.original]);
+    match probe {
+        Probe::Early { message, parameter } => {
+            let (role, early) = (&output[route.to].name, &output[message]);
+            let text = format!(
+                "`{forward}` lets `{role}` send `{}` earlier than the input allowed",
+                early.name
+            );
+            let help = format!(
+                "it tells `{role}` `{}`; if `{}` must wait, give it an `in` that the forward does not carry",
+                output[parameter].name, early.name
+            );
+            Problem::warning("early-send", text).at(early.location.clone()).help(help)
+        }
+        Probe::Unfounded { .. } => {
+            let text = format!("`{forward}` could be sent although `{}` never was", original.name);
+            let help = format!(
+                "tosca's agents forward only what happened; to rule it out for others, let `{}` bind a parameter of its own",
+                original.name
+            );
+            Problem::warning("false-forward", text).at(original.location.clone()).help(help)
+        }
+    }
+}

@@ -173,6 +173,19 @@ impl Commitments {
         }
     }
 
+    /// Whether an event can occur more than once under the same values of its keys.
+    pub fn repeats(&self, event: Event) -> bool {
+        self.event_shape(event).varies
+            || matches!(event, Event::Message(group) if self[group].schemas.len() > 1)
+    }
+
+    /// The keys of either term that the other carries.
+    pub fn linking_keys(&self, a: TermId, b: TermId) -> Vec<AttributeId> {
+        let (a, b) = (self.shape(a), self.shape(b));
+        let keys = a.keys.iter().chain(&b.keys).copied();
+        keys.filter(|&key| a.has(key) && b.has(key)).collect()
+    }
+
     /// `roots` and the terms within them, each after its operands. With `nested`, that includes
     /// the terms of the lifecycle events they name.
     pub fn within(&self, roots: &[TermId], nested: bool) -> Vec<TermId> {

@@ -15,12 +15,16 @@ pub struct Vocabulary {
     pub schemas: Vec<Schema>,
     /// A protocol's roles. A `schema` block has none, and its parties are attributes.
     pub roles: Option<Vec<Arc<str>>>,
+    /// For each parameter of a protocol, the sorted keys of the messages that bind it. Those keys
+    /// fix its value, whichever message carries it.
+    pub determinants: Vec<Vec<AttributeId>>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Schema {
     pub name: Arc<str>,
     pub declared_in: Vec<Arc<str>>,
+    pub sender: Option<Arc<str>>,
     /// What an event carries, in the order declared.
     pub attributes: Vec<AttributeId>,
     /// Sorted.
@@ -82,6 +86,7 @@ impl Vocabulary {
             let schema = Schema {
                 name: event.name.text.clone(),
                 declared_in: Vec::new(),
+                sender: None,
                 attributes: carried,
                 keys,
                 time,
@@ -98,6 +103,7 @@ impl Vocabulary {
             attributes: attributes.into_iter().collect(),
             schemas: schemas.into_values().collect(),
             roles: None,
+            determinants: Vec::new(),
         }
     }
 }

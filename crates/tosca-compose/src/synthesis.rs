@@ -53,7 +53,7 @@ pub fn synthesize(
     limits: &Limits,
 ) -> Result<Synthesis, Error> {
     let mut rewriting = rewrite(input.protocol, model, options.rules, limits)?;
-    let (mut recognised, mut existing) = (Existing::new(input.protocol), Vec::new());
+    let (mut recognised, mut existing) = (Existing::new(input.protocol, model), Vec::new());
     rewriting
         .requirements
         .retain(|r| recognised.claim(r.message, r.to).map(|route| existing.push(route)).is_none());

@@ -11,4 +11,4 @@ mod vocabulary;
 pub use derivation::{Derivation, Derivations};
 pub use engine::{Requirement, Rewriting, rewrite};
 pub use rules::{Rule, Rules};
-pub use vocabulary::{message_of, vocabulary};
+pub use vocabulary::{attribute_of, message_of, schema_of, vocabulary};

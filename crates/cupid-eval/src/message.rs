@@ -1,0 +1,162 @@
+//! Messages and keys with real values.
+
+use std::fmt;
+use std::sync::Arc;
+
+use cupid_syntax::Value;
+use tosca_source::text::{join, printable};
+
+pub type Values = Vec<(Arc<str>, Value)>;
+
+/// What a [`Message`] holds. The facade does not export this, so the fields stay private there.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Parts {
+    pub name: Arc<str>,
+    pub values: Values,
+    pub sender: Option<Arc<str>>,
+    pub recipient: Option<Arc<str>>,
+    pub stamp: Option<i64>,
+    /// Which of the schemas with this name it is, counting from zero, if there are several.
+    pub variant: Option<usize>,
+}
+
+/// One message: a name and values. In transit it also has a sender, a recipient and a stamp.
+///
+/// The events of a Cupid `schema` block are messages too.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Message(Parts);
+
+#[inline]
+pub fn parts(message: &Message) -> &Parts {
+    &message.0
+}
+
+#[inline]
+pub fn assemble(parts: Parts) -> Message {
+    Message(parts)
+}
+
+impl Message {
+    /// A message with no values yet. `Protocol/name` narrows a name that several protocols use.
+    pub fn new(name: impl Into<Arc<str>>) -> Self {
+        Self(Parts { name: name.into(), ..Parts::default() })
+    }
+
+    /// Sets the value of a parameter.
+    #[must_use]
+    pub fn with(mut self, parameter: impl Into<Arc<str>>, value: impl Into<Value>) -> Self {
+        set(&mut self.0.values, parameter.into(), value.into());
+        self
+    }
+
+    /// Names the role that it came from, which a receiving agent then checks.
+    #[must_use]
+    pub fn sent_by(mut self, role: impl Into<Arc<str>>) -> Self {
+        self.0.sender = Some(role.into());
+        self
+    }
+
+    /// Names the role that it is for, which a receiving agent then checks.
+    #[must_use]
+    pub fn sent_to(mut self, role: impl Into<Arc<str>>) -> Self {
+        self.0.recipient = Some(role.into());
+        self
+    }
+
+    /// Sets the time at which its original sender sent it.
+    #[must_use]
+    pub fn stamped(mut self, time: i64) -> Self {
+        self.0.stamp = Some(time);
+        self
+    }
+
+    /// The name of its schema.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// The value of one parameter.
+    pub fn get(&self, parameter: &str) -> Option<&Value> {
+        get(&self.0.values, parameter)
+    }
+
+    /// Each parameter with its value.
+    pub fn values(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.0.values.iter().map(|(name, value)| (&**name, value))
+    }
+
+    /// The role that it is from. Always set on what an agent transmits.
+    pub fn sender(&self) -> Option<&str> {
+        self.0.sender.as_deref()
+    }
+
+    /// The role to deliver it to. Always set on what an agent transmits.
+    pub fn recipient(&self) -> Option<&str> {
+        self.0.recipient.as_deref()
+    }
+
+    /// When it was sent; for a forward, when its original was.
+    pub fn stamp(&self) -> Option<i64> {
+        self.0.stamp
+    }
+}
+
+impl fmt::Display for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}[{}]", printable(&self.0.name), listed(&self.0.values))
+    }
+}
+
+/// The values of key parameters, which identify an enactment or an instance of a commitment.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key(Values);
+
+#[inline]
+pub fn key(values: Values) -> Key {
+    Key(values)
+}
+
+impl Key {
+    /// A key of one parameter.
+    pub fn new(parameter: impl Into<Arc<str>>, value: impl Into<Value>) -> Self {
+        Self(vec![(parameter.into(), value.into())])
+    }
+
+    /// Adds a parameter. Keys that tosca gives out list theirs in the order declared.
+    #[must_use]
+    pub fn with(mut self, parameter: impl Into<Arc<str>>, value: impl Into<Value>) -> Self {
+        set(&mut self.0, parameter.into(), value.into());
+        self
+    }
+
+    /// The value of one parameter.
+    pub fn get(&self, parameter: &str) -> Option<&Value> {
+        get(&self.0, parameter)
+    }
+
+    /// Each parameter with its value.
+    pub fn values(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.0.iter().map(|(name, value)| (&**name, value))
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&listed(&self.0))
+    }
+}
+
+fn get<'v>(values: &'v Values, parameter: &str) -> Option<&'v Value> {
+    values.iter().find(|(name, _)| &**name == parameter).map(|(_, value)| value)
+}
+
+fn set(values: &mut Values, parameter: Arc<str>, value: Value) {
+    match values.iter_mut().find(|(name, _)| *name == parameter) {
+        Some((_, earlier)) => *earlier = value,
+        None => values.push((parameter, value)),
+    }
+}
+
+fn listed(values: &Values) -> String {
+    join(values.iter().map(|(name, value)| format!("{}={value}", printable(name))), ", ")
+}

@@ -1,0 +1,154 @@
+//! Values and messages as JSON.
+
+use std::fmt;
+use std::sync::Arc;
+
+use cupid_eval::Message;
+use cupid_eval::message::{self, Parts, assemble, parts};
+use cupid_syntax::Value;
+use cupid_syntax::value::opaque;
+use serde::de::{Error as _, MapAccess, Visitor};
+use serde::ser::Error as _;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::value::RawValue;
+use tosca_source::{Error, Limit, Limits, Problem, composed};
+
+/// An object of parameters, in the order written.
+#[derive(Default)]
+pub(crate) struct Values(pub message::Values);
+
+impl Serialize for Values {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let raw = |(name, value): &(Arc<str>, Value)| {
+            Ok((name.clone(), RawValue::from_string(value.to_string())?))
+        };
+        let pairs: serde_json::Result<Vec<_>> = self.0.iter().map(raw).collect();
+        serializer.collect_map(pairs.map_err(S::Error::custom)?)
+    }
+}
+
+impl<'de> Deserialize<'de> for Values {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for Values {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object of parameters and their values")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some((name, raw)) = map.next_entry::<String, &RawValue>()? {
+            self.0.push((
+                composed(&name).into(),
+                value(raw.get()).map_err(|error| A::Error::custom(cause(&error)))?,
+            ));
+        }
+        let mut names: Vec<_> = self.0.iter().map(|pair| &pair.0).collect();
+        names.sort_unstable();
+        match names.windows(2).find(|pair| pair[0] == pair[1]) {
+            Some(pair) => Err(A::Error::custom(format!("`{}` is given twice", pair[0]))),
+            None => Ok(self),
+        }
+    }
+}
+
+/// Reads one JSON value. An integer keeps all its digits, however many.
+pub fn value(json: &str) -> serde_json::Result<Value> {
+    let json = serde_json::from_str::<&RawValue>(json)?.get();
+    if let Ok(number) = json.parse::<i64>() {
+        return Ok(number.into());
+    } else if json.bytes().all(|byte| byte == b'-' || byte.is_ascii_digit()) {
+        return Ok(opaque(json));
+    }
+    Ok(match serde_json::from_str(json)? {
+        serde_json::Value::Bool(truth) => truth.into(),
+        serde_json::Value::String(text) => text.into(),
+        serde_json::Value::Number(number) => {
+            number.as_f64().map_or_else(|| opaque(json), Value::from)
+        }
+        mut other => {
+            other.sort_all_objects();
+            opaque(&other.to_string())
+        }
+    })
+}
+
+/// What went wrong, without the position, which the caller knows better.
+pub(crate) fn cause(error: &serde_json::Error) -> String {
+    let text = error.to_string();
+    text.rsplit_once(" at line ")
+        .filter(|_| error.line() > 0)
+        .map_or(&*text, |parts| parts.0)
+        .to_owned()
+}
+
+pub(crate) fn to_string(value: &impl Serialize) -> String {
+    // Only a value that is not JSON could fail, and none can be made.
+    serde_json::to_string(value).unwrap_or_default()
+}
+
+#[derive(Serialize, Deserialize)]
+struct Wire {
+    message: Arc<str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    variant: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    from: Option<Arc<str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    to: Option<Arc<str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    time: Option<i64>,
+    values: Values,
+}
+
+pub fn encode(message: &Message) -> String {
+    let Parts { name, values, sender, recipient, stamp, variant } = parts(message).clone();
+    to_string(&Wire {
+        message: name,
+        variant,
+        from: sender,
+        to: recipient,
+        time: stamp,
+        values: Values(values),
+    })
+}
+
+pub fn decode(bytes: &[u8], limits: &Limits) -> Result<Message, Error> {
+    let Wire { message, variant, from, to, time, values } = from_slice(bytes, "message", limits)?;
+    Ok(assemble(Parts {
+        name: message,
+        values: values.0,
+        sender: from,
+        recipient: to,
+        stamp: time,
+        variant,
+    }))
+}
+
+/// Reads what a peer sent. Names and escapes add to the size of the values, which has the limit.
+pub(crate) fn from_slice<'a, T: Deserialize<'a>>(
+    bytes: &'a [u8],
+    what: &str,
+    limits: &Limits,
+) -> Result<T, Error> {
+    let most = most_bytes(limits);
+    if bytes.len() > most {
+        return Err(Problem::error(
+            "limit",
+            format!("this {what} is larger than the limit of {most} bytes"),
+        )
+        .into());
+    }
+    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+    serde_json::from_slice(bytes)
+        .map_err(|error| Problem::error("json", format!("this is not a {what}: {error}")).into())
+}
+
+/// The longest JSON for a message within [`Limit::MessageSize`].
+pub(crate) fn most_bytes(limits: &Limits) -> usize {
+    limits.get(Limit::MessageSize).saturating_mul(16).saturating_add(1 << 16)
+}

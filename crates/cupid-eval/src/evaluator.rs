@@ -256,7 +256,10 @@ impl Evaluator {
         let attribute =
             self.catalog.attribute(name).filter(|_| self.model.vocabulary.roles.is_none());
         match attribute.and_then(|attribute| get(values, attribute)) {
-            Some(value) => value.as_str().map_or_else(|| value.to_string().into(), Arc::from),
+            Some(value) => value.as_str().map_or_else(
+                || value.to_string().into(),
+                |text| tosca_source::text::printable(text).into(),
+            ),
             None => name.clone(),
         }
     }

@@ -17,7 +17,7 @@ pub use ast::{Connective, State};
 pub use model::{
     Commitment, CommitmentId, Commitments, Edge, Event, Group, GroupId, Shape, Term, TermId, Window,
 };
-pub use parse::{looks_like_cupid, parse};
+pub use parse::{is_condition, looks_like_cupid, parse};
 pub use print::{format, print};
 pub use resolve::resolve;
 pub use value::Value;

@@ -58,6 +58,16 @@ impl Tick {
             .map_err(|_| "does not fit in 64 bits of ticks")
     }
 
+    /// The RFC 3339 date at which a tick starts, if the calendar reaches that far.
+    pub fn date(self, ticks: i64) -> Option<String> {
+        let nanoseconds = self.0.checked_mul(ticks.into())?;
+        let range = jiff::Timestamp::MIN.as_nanosecond()..=jiff::Timestamp::MAX.as_nanosecond();
+        range
+            .contains(&nanoseconds)
+            .then(|| jiff::Timestamp::from_nanosecond(nanoseconds).ok())?
+            .map(|date| date.to_string())
+    }
+
     /// The tick in which an RFC 3339 date falls.
     pub fn of_date(self, date: &str) -> Result<i64, &'static str> {
         let date = date.trim();

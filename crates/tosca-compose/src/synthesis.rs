@@ -42,7 +42,7 @@ pub struct Synthesis {
     /// The output has each property that the input has.
     pub input: Option<Analysis>,
     /// The protocol with every forward plain, to which each [`Reason`] refers.
-    pub plain: Option<Protocol>,
+    pub plain: Option<Arc<Protocol>>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -79,7 +79,7 @@ pub fn synthesize(
     };
     let mut plain = None;
     if plan.sealed.iter().any(Option::is_some) {
-        plain = Some(output);
+        plain = Some(Arc::new(output));
         (output, routes) = extended(&|forward| plan.sealed[forward].is_some());
     }
     if let Some(must_send) =
@@ -92,11 +92,15 @@ pub fn synthesize(
     }
 
     let mut found = Diagnostics::new(limits);
+
+    if let Some(analysis) = &analysis {
+        warnings::faults(input.protocol, analysis, &mut found);
+        warnings::never_sent(model, analysis, &mut found);
+    }
+    clauses::check(model, &mut found);
     probes
         .into_iter()
         .for_each(|(probe, forward)| found.push(warnings::probe(probe, &routes[forward], &output)));
-    analysis.iter().for_each(|input| warnings::never_sent(model, input, &mut found));
-    clauses::check(model, &mut found);
 
     let forward = |((route, required), sealed): ((Route, Requirement), _)| Forward {
         route,

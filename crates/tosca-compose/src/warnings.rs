@@ -4,9 +4,28 @@ use bspl_syntax::{MessageId, Protocol};
 use cupid_syntax::Commitments;
 use tosca_rewrite::message_of;
 use tosca_source::{Diagnostics, Problem};
-use tosca_verify::{Analysis, Probe};
+use tosca_verify::{Analysis, Finding, Probe};
 
 use crate::Route;
+
+pub(crate) fn faults(protocol: &Protocol, input: &Analysis, warnings: &mut Diagnostics) {
+    for (finding, property) in [(&input.safe, "safe"), (&input.live, "live")] {
+        let problem = match finding {
+            Finding::Holds => continue,
+            Finding::Fails(_) => Problem::warning(
+                "faulty-input",
+                format!("`{}` is not {property}, even without forwards", protocol.name),
+            )
+            .help("the fault is in the input, and synthesis does not repair it"),
+            Finding::Undecided(stop) => Problem::warning(
+                "undecided",
+                format!("it is not known whether `{}` is {property}: {stop}", protocol.name),
+            )
+            .help("every forward that could matter is sealed; a larger budget may decide it"),
+        };
+        warnings.push(problem.at(protocol.location.clone()));
+    }
+}
 
 pub(crate) fn never_sent(model: &Commitments, input: &Analysis, warnings: &mut Diagnostics) {
     let is_dead = |message: MessageId| input.can_send[message.index()] == Some(false);

@@ -53,6 +53,7 @@ pub struct Settings {
     pub clock: Clock,
     pub grace: u64,
     pub withhold: bool,
+    /// Set by opening a journal.
     pub journal: bool,
 }
 
@@ -79,8 +80,7 @@ impl Agent {
             .filter(|&id| model[id].debtor == *name || model[id].creditor == *name)
             .collect();
         let evaluator = Evaluator::new(model.clone(), &own, settings.grace, &plan.limits);
-        #[cfg_attr(not(feature = "json"), expect(unused_mut))]
-        let mut agent = Self {
+        Self {
             plan,
             role,
             settings,
@@ -88,12 +88,7 @@ impl Agent {
             outputs: VecDeque::new(),
             withheld: Vec::new(),
             changes: Vec::new(),
-        };
-        #[cfg(feature = "json")]
-        agent
-            .outputs
-            .extend(settings.journal.then(|| Output::Journal(crate::journal::header(&agent))));
-        agent
+        }
     }
 
     pub fn role(&self) -> &Arc<str> {

@@ -55,7 +55,7 @@ struct Line {
     values: Option<Values>,
 }
 
-pub(crate) fn header(agent: &Agent) -> String {
+fn header(agent: &Agent) -> String {
     let (protocol, role) = (Some(agent.plan.protocol().name.clone()), Some(agent.role().clone()));
     to_string(&Line { tosca_journal: Some(VERSION), protocol, role, ..Line::default() }) + "\n"
 }

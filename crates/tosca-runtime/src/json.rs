@@ -117,8 +117,9 @@ pub fn encode(message: &Message) -> String {
     })
 }
 
-pub fn decode(bytes: &[u8], limits: &Limits) -> Result<Message, Error> {
-    let Wire { message, variant, from, to, time, values } = from_slice(bytes, "message", limits)?;
+pub fn decode(bytes: &[u8]) -> Result<Message, Error> {
+    let Wire { message, variant, from, to, time, values } =
+        from_slice(bytes, "message", usize::MAX)?;
     Ok(assemble(Parts {
         name: message,
         values: values.0,
@@ -129,13 +130,12 @@ pub fn decode(bytes: &[u8], limits: &Limits) -> Result<Message, Error> {
     }))
 }
 
-/// Reads what a peer sent. Names and escapes add to the size of the values, which has the limit.
+/// Reads what a peer sent, if it has at most `most` bytes.
 pub(crate) fn from_slice<'a, T: Deserialize<'a>>(
     bytes: &'a [u8],
     what: &str,
-    limits: &Limits,
+    most: usize,
 ) -> Result<T, Error> {
-    let most = most_bytes(limits);
     if bytes.len() > most {
         return Err(Problem::error(
             "limit",
@@ -148,7 +148,7 @@ pub(crate) fn from_slice<'a, T: Deserialize<'a>>(
         .map_err(|error| Problem::error("json", format!("this is not a {what}: {error}")).into())
 }
 
-/// The longest JSON for a message within [`Limit::MessageSize`].
+/// The longest JSON for a message within [`Limit::MessageSize`], which counts only its values.
 pub(crate) fn most_bytes(limits: &Limits) -> usize {
     limits.get(Limit::MessageSize).saturating_mul(16).saturating_add(1 << 16)
 }

@@ -11,7 +11,7 @@ use tosca_rewrite::{message_of, schema_of};
 use tosca_source::{Error, Map, Problem, composed};
 
 use crate::Plan;
-use crate::json::{Values, from_slice, to_string};
+use crate::json::{Values, from_slice, most_bytes, to_string};
 
 #[derive(Serialize, Deserialize)]
 struct Envelope {
@@ -91,7 +91,8 @@ impl Codec {
     }
 
     pub fn decode(&self, datagram: &[u8]) -> Result<Vec<Message>, Error> {
-        let envelopes: Vec<Envelope> = from_slice(datagram, "Kiko datagram", &self.plan.limits)?;
+        let envelopes: Vec<Envelope> =
+            from_slice(datagram, "Kiko datagram", most_bytes(&self.plan.limits))?;
         envelopes.into_iter().map(|envelope| self.open(envelope).map_err(Error::from)).collect()
     }
 

@@ -34,6 +34,8 @@ pub struct Log {
     source: Source,
     pub(crate) limits: Limits,
     pub events: Vec<Event>,
+    /// Whether any time was written as a date.
+    pub has_dates: bool,
 }
 
 #[derive(Deserialize)]
@@ -60,13 +62,14 @@ impl Log {
             limits,
             errors: Diagnostics::new(limits),
             events: Vec::new(),
+            has_dates: false,
             names,
             numbers,
         };
         reader.read();
-        let Reader { errors, events, .. } = reader;
+        let Reader { errors, events, has_dates, .. } = reader;
         errors.finish()?;
-        Ok(Self { source, limits: *limits, events })
+        Ok(Self { source, limits: *limits, events, has_dates })
     }
 
     pub(crate) fn location(&self, event: &Event) -> Location {
@@ -135,6 +138,7 @@ struct Reader<'a> {
     limits: &'a Limits,
     errors: Diagnostics,
     events: Vec<Event>,
+    has_dates: bool,
     names: Set<Arc<str>>,
     /// For each parameter and number, whether it was first written as text, and where.
     numbers: Map<(Arc<str>, Value), (bool, usize)>,
@@ -241,8 +245,9 @@ impl<'a> Reader<'a> {
         self.names[index].clone()
     }
 
-    fn time(&self, json: &str) -> Result<i64, Problem> {
+    fn time(&mut self, json: &str) -> Result<i64, Problem> {
         let value = json::value(json).unwrap_or_else(|_| false.into());
+        self.has_dates |= value.as_str().is_some();
         let ticks = match value.as_str() {
             Some(text) if text.trim().parse::<f64>().is_ok() => {
                 Err("is a number in quotes; remove them if it counts ticks")

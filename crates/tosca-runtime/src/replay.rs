@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use bspl_syntax::{MessageId, RoleId};
-use cupid_eval::{History, Misalignment, Occurrence, Rejection, RejectionKind, View, reject};
+use cupid_eval::{History, Key, Misalignment, Occurrence, Rejection, RejectionKind, View, reject};
 use cupid_syntax::Value;
 use tosca_rewrite::{message_of, schema_of};
-use tosca_source::{Diagnostics, Error, Map, Problem, Set};
+use tosca_source::{Diagnostic, Diagnostics, Error, Map, Problem, Set};
 use tosca_verify::Action;
 
 use crate::log::{Event, Log};
@@ -15,11 +15,12 @@ pub use crate::remedy::Remedy;
 use crate::{Agent, Clock, Plan, Settings};
 
 /// A line of the log that was in order.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Step {
     pub role: RoleId,
     pub action: Action,
     pub message: MessageId,
+    pub key: Key,
     pub time: i64,
     /// Equal for the send of a message and its receptions.
     pub instance: usize,
@@ -29,7 +30,7 @@ pub struct Step {
 pub struct Outcome {
     pub steps: Vec<Step>,
     /// The first line that breaks the protocol. Nothing after it was run.
-    pub breach: Option<(Rejection, Problem)>,
+    pub breach: Option<Diagnostic>,
     pub now: i64,
     /// Of each party to a commitment.
     pub views: Vec<View>,
@@ -77,10 +78,21 @@ pub fn replay(
         replay.agent(role).outputs.clear();
         match done {
             Ok((message, instance)) => {
-                steps.push(Step { role, action, message, time: event.time, instance })
+                let values = replay
+                    .sent
+                    .get_index(instance)
+                    .map_or(Vec::new(), |((_, values), _)| values.iter().collect());
+                steps.push(Step {
+                    role,
+                    action,
+                    message,
+                    key: plan.key(message, &values),
+                    time: event.time,
+                    instance,
+                });
             }
             Err(rejection) => {
-                breach = Some((rejection.clone(), log.refusal(event, &rejection)));
+                breach = Some(log.refusal(event, &rejection).finish());
                 break;
             }
         }

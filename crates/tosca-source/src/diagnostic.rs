@@ -59,6 +59,10 @@ impl Problem {
         self
     }
 
+    pub fn finish(self) -> Diagnostic {
+        Diagnostic(self)
+    }
+
     /// Replaces the advice with "did you mean", if a candidate is near `name`.
     #[must_use]
     pub fn suggest<'a>(self, name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self {

@@ -132,9 +132,11 @@ impl Translator {
         Ok(match (value.as_bool(), value.as_str()) {
             (Some(truth), _) => self.boolean(if truth { "TRUE" } else { "FALSE" }),
             (_, Some(text)) if text.contains('\0') => {
-                return Err(
-                    Problem::error("sql-text", "SQL text cannot hold the character U+0000").into()
-                );
+                return Err(Problem::error(
+                    "sql-text",
+                    "SQL text cannot hold the character U+0000",
+                )
+                .into());
             }
             (_, Some(text)) => {
                 // A `text` column does not say whether "7" was a number, so the literal may be one too.

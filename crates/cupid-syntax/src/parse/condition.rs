@@ -4,7 +4,7 @@ use nom::Parser;
 use nom::branch::alt;
 use nom::combinator::value;
 use tosca_source::lex::{Parsed, invalid, keyword, name, require, symbol};
-use tosca_source::{Name, Problem, Span};
+use tosca_source::{Limit, Limits, Name, Problem, Span};
 
 use super::Depth;
 use super::literal::{number, string};
@@ -24,6 +24,12 @@ pub(super) fn condition(input: &str, depth: Depth) -> Parsed<'_, Node> {
     let (rest, node) = truth(rest, junction(rest, depth.deeper(input)?.1, true)?)?;
     let (rest, _) = require(rest, "an operator or the closing quote", symbol(quote))?;
     Ok((rest, node))
+}
+
+/// Whether `text` is one whole condition, and so can be put in parentheses after `where`.
+pub fn is_condition(text: &str, limits: &Limits) -> bool {
+    let limit = limits.get(Limit::Nesting);
+    junction(text, Depth { left: limit, limit }, true).is_ok_and(|(rest, _)| rest.trim().is_empty())
 }
 
 fn misplaced<'a>(input: &'a str, rest: &'a str, message: &str) -> Parsed<'a, Node> {

@@ -16,6 +16,7 @@ use tosca_source::lex::{
 use tosca_source::{Diagnostics, Error, Limit, Limits, Masked, Name, Problem, Source, Span, mask};
 
 use crate::ast::{Clause, Commitment, Declaration, File, Terms};
+pub use condition::is_condition;
 pub(crate) use literal::quantity;
 
 const COMMITMENT: &[&str] = &["commitment", "commit"];

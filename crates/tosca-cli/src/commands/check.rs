@@ -1,0 +1,235 @@
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+use tosca::{
+    Action, Counterexample, Forward, Protocol, Report, Stop, Synthesis, Synthesizer, Verdict,
+};
+
+use crate::files::{self, Input};
+use crate::options::{Rules, RunFormat, Session};
+use crate::outcome::{Failure, Status, report, settle};
+use crate::{json, progress};
+
+/// Decide whether protocols are safe and live
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  tosca check protocols/*.bspl
+  tosca check escrow.bspl --commitments escrow.cupid
+  tosca check race.bspl --format mermaid")]
+pub(crate) struct Args {
+    /// The files, each checked on its own
+    #[arg(required = true)]
+    bspl: Vec<PathBuf>,
+    /// Also list the forwards that the top-level protocol lacks for these commitments
+    #[arg(long, value_name = "CUPID")]
+    commitments: Option<PathBuf>,
+    /// Which rules decide the forwards
+    #[arg(long, value_enum, default_value = "sound")]
+    rules: Rules,
+    /// The most states that a search may visit [default: 20000000]
+    #[arg(long, value_name = "STATES")]
+    budget: Option<u64>,
+    /// With `mermaid`, print counterexamples as sequence diagrams, and verdicts on standard error
+    #[arg(long, value_enum, default_value = "text", conflicts_with = "json")]
+    format: RunFormat,
+}
+
+pub(crate) fn run(args: &Args, session: &Session) -> Status {
+    settle(args.commitments.as_deref().map(|path| session.read(path)).transpose().map(|cupid| {
+        let each =
+            args.bspl.iter().map(|path| settle(check_file(path, cupid.as_ref(), args, session)));
+        each.fold(Status::Holds, Status::max)
+    }))
+}
+
+fn check_file(
+    path: &Path,
+    cupid: Option<&Input>,
+    args: &Args,
+    session: &Session,
+) -> Result<Status, Failure> {
+    let (Input { name: file, bytes }, verifier) =
+        (session.read(path)?, progress::verifier(args.budget));
+    let protocols = session.reader.protocols(&file, &bytes)?;
+    let synthesize = |cupid: &Input| {
+        let top = session.reader.protocol(&file, &bytes)?;
+        let commitments = session.reader.commitments(&cupid.name, &cupid.bytes, &top)?;
+        Synthesizer::new()
+            .rules(args.rules.into())
+            .verifier(verifier.clone())
+            .synthesize(&commitments)
+            .map(|synthesis| (top, synthesis))
+    };
+    let aligned = cupid.map(synthesize).transpose()?;
+    let mut status = Status::Holds;
+    for protocol in &protocols {
+        let synthesis = aligned
+            .as_ref()
+            .filter(|(top, _)| top.name() == protocol.name())
+            .map(|(_, synthesis)| synthesis);
+        let found = synthesis
+            .and_then(Synthesis::report)
+            .cloned()
+            .unwrap_or_else(|| verifier.check(protocol));
+        let about_commitments = synthesis
+            .into_iter()
+            .flat_map(Synthesis::warnings)
+            .filter(|warning| warning.file() != Some(&file));
+        report(protocol.warnings().iter().chain(found.warnings()).chain(about_commitments));
+        let checked = Checked {
+            file: &file,
+            protocol,
+            report: &found,
+            missing: synthesis.map(|synthesis| synthesis.forwards().collect()),
+        };
+        match args.format {
+            _ if session.json => files::print(&checked.json())?,
+            RunFormat::Text => files::print(&checked.text())?,
+            RunFormat::Mermaid => {
+                report([checked.text().trim_end()]);
+                files::print(
+                    &Vec::from_iter(failures(&found).map(|(_, run)| run.to_mermaid())).join("\n"),
+                )?;
+            }
+        }
+        status = status
+            .max(Status::of(&found))
+            .max(Status::failing_if(checked.missing.is_some_and(|missing| !missing.is_empty())));
+    }
+    Ok(status)
+}
+
+/// Each counterexample, after the word for its fault.
+pub(crate) fn failures(report: &Report) -> impl Iterator<Item = (&'static str, &Counterexample)> {
+    let verdicts = [("unsafe", report.safe()), ("stuck", report.live())].into_iter();
+    verdicts.filter_map(
+        |(fault, verdict)| {
+            if let Verdict::Fails(run) = verdict { Some((fault, run)) } else { None }
+        },
+    )
+}
+
+pub(crate) fn indented(run: &Counterexample) -> String {
+    run.to_string().lines().map(|line| format!("  {line}\n")).collect()
+}
+
+struct Checked<'a> {
+    file: &'a str,
+    protocol: &'a Protocol,
+    report: &'a Report,
+    missing: Option<Vec<Forward<'a>>>,
+}
+
+#[derive(Serialize)]
+struct Json<'a> {
+    file: &'a str,
+    protocol: &'a str,
+    safe: Option<bool>,
+    live: Option<bool>,
+    counterexamples: Vec<JsonRun<'a>>,
+    never_sent: Vec<&'a str>,
+    always_sent: Vec<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    budget: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    missing_forwards: Option<Vec<json::Forward<'a>>>,
+}
+
+#[derive(Serialize)]
+struct JsonRun<'a> {
+    property: &'static str,
+    parameters: Vec<&'a str>,
+    events: Vec<JsonEvent<'a>>,
+}
+
+#[derive(Serialize)]
+struct JsonEvent<'a> {
+    role: &'a str,
+    action: &'static str,
+    message: &'a str,
+}
+
+impl<'a> Checked<'a> {
+    fn stop(&self) -> Option<Stop> {
+        [self.report.safe(), self.report.live()].into_iter().find_map(|verdict| {
+            if let Verdict::Undecided(stop) = verdict { Some(*stop) } else { None }
+        })
+    }
+
+    fn text(&self) -> String {
+        let word = |verdict, [holds, fails, undecided]: [&'static str; 3]| {
+            json::verdict(verdict).map_or(undecided, |yes| if yes { holds } else { fails })
+        };
+        let safe = word(self.report.safe(), ["safe", "unsafe", "of undecided safety"]);
+        let live = word(self.report.live(), ["live", "stuck", "of undecided liveness"]);
+        let mut text = format!(
+            "{}: {} is {safe} and {live}\n",
+            self.file.escape_debug(),
+            self.protocol.name()
+        );
+        text.extend(self.stop().map(|stop| format!("  {stop}; raise it with --budget\n")));
+        text.extend(
+            failures(self.report)
+                .map(|(fault, run)| format!("\nThis run is {fault}:\n{}", indented(run))),
+        );
+        match self.missing.as_deref() {
+            None => {}
+            Some([]) => text += "It aligns its commitments.\n",
+            Some(missing) => {
+                text += "\nIt does not align its commitments:\n";
+                text.extend(missing.iter().map(lack));
+            }
+        }
+        text
+    }
+
+    fn json(&self) -> String {
+        let event = |step: tosca::Step<'a>| JsonEvent {
+            role: step.role(),
+            action: if step.action() == Action::Send { "send" } else { "receive" },
+            message: step.message(),
+        };
+        let run = |(fault, run): (_, &'a Counterexample)| JsonRun {
+            property: if fault == "unsafe" { "safe" } else { "live" },
+            parameters: run.parameters().collect(),
+            events: run.steps().map(event).collect(),
+        };
+        json::line(&Json {
+            file: self.file,
+            protocol: self.protocol.name(),
+            safe: json::verdict(self.report.safe()),
+            live: json::verdict(self.report.live()),
+            counterexamples: failures(self.report).map(run).collect(),
+            never_sent: self
+                .protocol
+                .schemas()
+                .filter(|&s| self.report.can_send(s) == Some(false))
+                .map(|s| s.name())
+                .collect(),
+            always_sent: self
+                .protocol
+                .schemas()
+                .filter(|&s| self.report.must_send(s) == Some(true))
+                .map(|s| s.name())
+                .collect(),
+            budget: if let Some(Stop::Budget(states)) = self.stop() { Some(states) } else { None },
+            missing_forwards: self
+                .missing
+                .as_ref()
+                .map(|all| all.iter().map(|&forward| json::Forward::new(forward, false)).collect()),
+        })
+    }
+}
+
+fn lack(forward: &Forward<'_>) -> String {
+    let events: Vec<_> =
+        forward.needed_by().map(|(commitment, state)| format!("{state}({commitment})")).collect();
+    let verb = if events.len() == 1 { "depends" } else { "depend" };
+    format!(
+        "  {} cannot learn of {} from {}, which {} {verb} on\n",
+        forward.recipient(),
+        forward.message(),
+        forward.sender(),
+        events.join(", ")
+    )
+}

@@ -1,0 +1,81 @@
+//! The JSON that more than one command prints. Fields may be added, but never removed or renamed.
+
+use serde::ser::Error;
+use serde::{Serialize, Serializer};
+use serde_json::value::RawValue;
+
+pub(crate) fn line(object: &impl Serialize) -> String {
+    // Every key is text and every value is JSON, so this cannot fail.
+    serde_json::to_string(object).unwrap_or_default() + "\n"
+}
+
+pub(crate) struct Key<'a>(pub &'a tosca::Key);
+
+impl Serialize for Key<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let pairs = self
+            .0
+            .values()
+            .map(|(name, value)| RawValue::from_string(value.to_string()).map(|raw| (name, raw)));
+        serializer.collect_map(pairs.collect::<Result<Vec<_>, _>>().map_err(S::Error::custom)?)
+    }
+}
+
+struct States<'a>(&'a tosca::Instance);
+
+impl Serialize for States<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.states().map(|(state, time)| (state.name(), time)))
+    }
+}
+
+#[derive(Serialize)]
+pub(crate) struct Instance<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    role: Option<&'a str>,
+    commitment: &'a str,
+    key: Key<'a>,
+    states: States<'a>,
+}
+
+impl<'a> Instance<'a> {
+    pub(crate) fn new(role: Option<&'a str>, instance: &'a tosca::Instance) -> Self {
+        Self {
+            role,
+            commitment: instance.commitment(),
+            key: Key(instance.key()),
+            states: States(instance),
+        }
+    }
+}
+
+#[derive(Serialize)]
+pub(crate) struct Forward<'a> {
+    name: &'a str,
+    message: &'a str,
+    from: &'a str,
+    to: &'a str,
+    sealed: bool,
+    commitments: Vec<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    explanation: Option<String>,
+}
+
+impl<'a> Forward<'a> {
+    pub(crate) fn new(forward: tosca::Forward<'a>, explain: bool) -> Self {
+        Self {
+            name: forward.name(),
+            message: forward.message(),
+            from: forward.sender(),
+            to: forward.recipient(),
+            sealed: forward.is_sealed(),
+            commitments: forward.needed_by().map(|(commitment, _)| commitment).collect(),
+            explanation: explain.then(|| forward.explain()),
+        }
+    }
+}
+
+/// `null` when undecided.
+pub(crate) fn verdict(verdict: &tosca::Verdict) -> Option<bool> {
+    (!matches!(verdict, tosca::Verdict::Undecided(_))).then(|| verdict.holds())
+}

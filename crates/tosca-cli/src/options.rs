@@ -1,0 +1,145 @@
+//! The options that commands share, and reading files under them.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::ValueEnum;
+use tosca::{Commitments, Limit, Limits, Log, Protocol, Reader};
+
+use crate::files::{self, Input};
+use crate::outcome::{Failure, report};
+
+const LIMITS: [(&str, Limit); 7] = [
+    ("file-size", Limit::FileSize),
+    ("log-size", Limit::LogSize),
+    ("nesting", Limit::Nesting),
+    ("expansion", Limit::Expansion),
+    ("message-size", Limit::MessageSize),
+    ("message-parameters", Limit::MessageParameters),
+    ("diagnostics", Limit::Diagnostics),
+];
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Common options")]
+pub(crate) struct Common {
+    /// Print one JSON object per line
+    #[arg(long, global = true)]
+    json: bool,
+    /// Pick a protocol from a file that has several
+    #[arg(long, global = true, value_name = "NAME")]
+    protocol: Option<String>,
+    /// Add protocols that references may name (repeatable)
+    #[arg(long, global = true, value_name = "FILE")]
+    with: Vec<PathBuf>,
+    /// The length of a tick, for durations and dates [default: 1s]
+    #[arg(long, global = true, value_name = "DURATION", value_parser = tick)]
+    tick: Option<Duration>,
+    /// Change a limit: file-size, log-size, nesting, expansion, message-size, message-parameters or diagnostics (repeatable)
+    #[arg(long, global = true, value_name = "NAME=NUMBER", value_parser = limit)]
+    limit: Vec<(Limit, usize)>,
+}
+
+fn tick(text: &str) -> Result<Duration, &'static str> {
+    tosca::parse_duration(text)
+        .filter(|length| !length.is_zero())
+        .ok_or("expected a duration with a unit, such as `1s`, `250ms` or `1 day`")
+}
+
+fn limit(text: &str) -> Result<(Limit, usize), String> {
+    let (name, number) =
+        text.split_once('=').ok_or("expected NAME=NUMBER, such as `nesting=200`")?;
+    let limit = LIMITS
+        .iter()
+        .find(|limit| limit.0 == name)
+        .ok_or_else(|| format!("the limits are {}", LIMITS.map(|limit| limit.0).join(", ")))?;
+    Ok((limit.1, number.parse().map_err(|_| "expected a whole number after `=`")?))
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Rules {
+    /// R1-R13 and S1-S3: aligned once every forward is delivered
+    Sound,
+    /// R1-R13 as published
+    Paper,
+    /// Both parties learn every message that a commitment names
+    Mutual,
+}
+
+impl From<Rules> for tosca::Rules {
+    fn from(rules: Rules) -> Self {
+        match rules {
+            Rules::Sound => Self::Sound,
+            Rules::Paper => Self::Paper,
+            Rules::Mutual => Self::Mutual,
+        }
+    }
+}
+
+/// How to show a run.
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(crate) enum RunFormat {
+    Text,
+    Mermaid,
+}
+
+pub(crate) struct Session {
+    pub json: bool,
+    pub reader: Reader,
+    limits: Limits,
+}
+
+impl Common {
+    pub(crate) fn session(self) -> Result<Session, Failure> {
+        let limits = self
+            .limit
+            .iter()
+            .fold(Limits::default(), |limits, &(limit, value)| limits.with(limit, value));
+        let mut reader = Reader::new().limits(limits);
+        for path in &self.with {
+            let library = files::read(path, limits.get(Limit::FileSize))?;
+            reader = reader.library(&library.name, library.bytes);
+        }
+        let reader = self.protocol.iter().fold(reader, |reader, name| reader.choose(name));
+        Ok(Session {
+            json: self.json,
+            reader: self.tick.into_iter().fold(reader, Reader::tick),
+            limits,
+        })
+    }
+}
+
+impl Session {
+    pub(crate) fn read(&self, path: &Path) -> Result<Input, Failure> {
+        files::read(path, self.limits.get(Limit::FileSize))
+    }
+
+    pub(crate) fn protocol(&self, path: &Path) -> Result<Protocol, Failure> {
+        let Input { name, bytes } = self.read(path)?;
+        let protocol = self.reader.protocol(&name, bytes)?;
+        report(protocol.warnings());
+        Ok(protocol)
+    }
+
+    /// Commitments over the protocol in `bspl`, or without it over their own `schema` block.
+    pub(crate) fn commitments(
+        &self,
+        cupid: &Path,
+        bspl: Option<&Path>,
+    ) -> Result<Commitments, Failure> {
+        let protocol = bspl.map(|path| self.protocol(path)).transpose()?;
+        let Input { name, bytes } = self.read(cupid)?;
+        Ok(match protocol {
+            Some(protocol) => self.reader.commitments(&name, bytes, &protocol)?,
+            None => self.reader.commitments_with_schema(&name, bytes)?,
+        })
+    }
+
+    pub(crate) fn log(&self, path: &Path) -> Result<Log, Failure> {
+        let Input { name, bytes } = files::read(path, self.limits.get(Limit::LogSize))?;
+        Ok(self.reader.log(&name, bytes)?)
+    }
+
+    pub(crate) fn time(&self, text: Option<&str>) -> Result<Option<i64>, Failure> {
+        Ok(text.map(|text| self.reader.time(text)).transpose()?)
+    }
+}

@@ -1,0 +1,37 @@
+//! A line on the terminal while a search runs long.
+
+use std::io::{self, IsTerminal, Write};
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Instant;
+
+use tosca::Verifier;
+
+const FIRST_AFTER_MS: u64 = 500;
+const EVERY_MS: u64 = 100;
+const ERASE_LINE: &str = "\r\x1b[K";
+
+static SHOWING: AtomicBool = AtomicBool::new(false);
+
+pub(crate) fn verifier(budget: Option<u64>) -> Verifier {
+    let verifier = budget.map_or_else(Verifier::new, |states| Verifier::new().budget(states));
+    if !io::stderr().is_terminal() {
+        return verifier;
+    }
+    let (start, due) = (Instant::now(), AtomicU64::new(FIRST_AFTER_MS));
+    verifier.on_progress(move |states| {
+        let elapsed = start.elapsed().as_millis() as u64;
+        if elapsed >= due.load(Ordering::Relaxed) {
+            due.store(elapsed + EVERY_MS, Ordering::Relaxed);
+            SHOWING.store(true, Ordering::Relaxed);
+            _ = write!(io::stderr(), "{ERASE_LINE}searching: {states} states");
+        }
+        ControlFlow::Continue(())
+    })
+}
+
+pub(crate) fn clear() {
+    if SHOWING.swap(false, Ordering::Relaxed) {
+        _ = write!(io::stderr(), "{ERASE_LINE}");
+    }
+}

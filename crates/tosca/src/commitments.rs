@@ -1,0 +1,74 @@
+//! Checked Cupid commitments.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::{CommitmentsBuilder, Dialect, Error, Limits, Protocol, Reader};
+
+/// Cupid commitments, with the protocol or `schema` block that declares their events.
+///
+/// They display as Cupid, and are cheap to clone.
+#[derive(Clone)]
+pub struct Commitments {
+    pub(crate) model: Arc<cupid_syntax::Commitments>,
+    pub(crate) syntax: Arc<cupid_syntax::ast::File>,
+    pub(crate) protocol: Option<Protocol>,
+    pub(crate) limits: Limits,
+}
+
+impl Commitments {
+    /// Reads commitments over the messages of `protocol`. [`Reader`] has the options.
+    pub fn parse(cupid: impl AsRef<[u8]>, protocol: &Protocol) -> Result<Self, Error> {
+        Reader::new().limits(protocol.limits).commitments("<cupid>", cupid, protocol)
+    }
+
+    /// Reads commitments that start with a `schema` block. They can be tracked and turned into
+    /// SQL, but there is no protocol to add forwards to.
+    pub fn parse_with_schema(cupid: impl AsRef<[u8]>) -> Result<Self, Error> {
+        Reader::new().commitments_with_schema("<cupid>", cupid)
+    }
+
+    /// Starts commitments over `protocol` in code, without text.
+    pub fn builder(protocol: &Protocol) -> CommitmentsBuilder {
+        CommitmentsBuilder::new(protocol)
+    }
+
+    /// Their names, in the order written.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.model.named.iter().map(|&id| &*self.model[id].name)
+    }
+
+    /// A script that makes a table for each message and a view for each lifecycle event.
+    ///
+    /// A message's table has a column per parameter, and `tosca_time`. The one row of
+    /// `tosca_clock(now)` is the present. The view `<Commitment>_<state>` has the keys, and
+    /// `tosca_time`. Fails if the engine would confuse, cut short or reserve a name.
+    ///
+    /// ```
+    /// use tosca::{Commitments, Dialect};
+    ///
+    /// let commitments = Commitments::parse_with_schema(
+    ///     "schema
+    ///        Loan(library, reader, id) key id time at
+    ///        Return(id) key id time at
+    ///      commitment Bring reader to library create Loan discharge Return[, Loan + 3 weeks]",
+    /// )?;
+    /// assert!(commitments.to_sql(Dialect::Sqlite)?.contains(r#"CREATE VIEW "Bring_violated""#));
+    /// # Ok::<(), tosca::Error>(())
+    /// ```
+    pub fn to_sql(&self, dialect: Dialect) -> Result<String, Error> {
+        cupid_eval::sql::script(&self.model, dialect, &self.limits)
+    }
+}
+
+impl fmt::Display for Commitments {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&cupid_syntax::print(&self.syntax))
+    }
+}
+
+impl fmt::Debug for Commitments {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Commitments").field(&Vec::from_iter(self.names())).finish()
+    }
+}

@@ -1,0 +1,29 @@
+//! Messages as JSON, for a transport that has no format of its own.
+//!
+//! ```
+//! let message = tosca::Message::new("pay").with("order", 7).stamped(4);
+//! let text = tosca::json::encode(&message);
+//! assert_eq!(text, r#"{"message":"pay","time":4,"values":{"order":7}}"#);
+//! assert_eq!(tosca::json::decode(text)?, message);
+//! # Ok::<(), tosca::Error>(())
+//! ```
+
+use tosca_source::Problem;
+
+use crate::{Error, Message, Value};
+
+/// One line of JSON, with no line break in or after it.
+pub fn encode(message: &Message) -> String {
+    tosca_runtime::json::encode(message)
+}
+
+/// Reads what [`encode`] wrote. Whether the message fits a protocol is for its recipient to check.
+pub fn decode(json: impl AsRef<[u8]>) -> Result<Message, Error> {
+    tosca_runtime::json::decode(json.as_ref())
+}
+
+/// A parameter's value from any JSON, such as an array or an object.
+pub fn value(json: &str) -> Result<Value, Error> {
+    tosca_runtime::json::value(json)
+        .map_err(|error| Problem::error("json", format!("this is not JSON: {error}")).into())
+}

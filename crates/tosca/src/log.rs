@@ -1,0 +1,56 @@
+//! Event logs.
+
+use cupid_syntax::time::Tick;
+
+use crate::{Commitments, Error, Reader, Tracker};
+
+/// Events read from JSON, one object per line or in an array:
+///
+/// ```json
+/// {"time": 1, "message": "offer", "values": {"order": 7, "price": 30}}
+/// ```
+///
+/// `time` is ticks or an RFC 3339 date. For an [`Auditor`](crate::Auditor), each event also has
+/// its `"role"`, and an `"action"` of `"send"` or `"receive"`.
+#[derive(Debug)]
+pub struct Log {
+    pub(crate) inner: tosca_runtime::log::Log,
+    tick: Tick,
+}
+
+impl Reader {
+    /// An event log. Each bad line is reported with its number and cause.
+    pub fn log(&self, file: &str, json: impl AsRef<[u8]>) -> Result<Log, Error> {
+        let tick = self.tick_length()?;
+        Ok(Log {
+            inner: tosca_runtime::log::Log::read(file, json.as_ref(), tick, &self.limits)?,
+            tick,
+        })
+    }
+}
+
+impl Log {
+    /// Reads a log. [`Reader`] has the options.
+    pub fn parse(json: impl AsRef<[u8]>) -> Result<Self, Error> {
+        Reader::new().log("<log>", json)
+    }
+
+    /// The time of its latest event.
+    pub fn last_time(&self) -> Option<i64> {
+        self.inner.last_time()
+    }
+
+    /// What an observer of these events, in any order, infers at time `at`; by default, at
+    /// [`Log::last_time`]. Fails, naming the lines, if events do not fit their schemas or
+    /// contradict each other.
+    pub fn track(&self, commitments: &Commitments, at: Option<i64>) -> Result<Tracker, Error> {
+        let mut tracker = Tracker::new(commitments);
+        self.inner.feed(&mut tracker.0, at.or(self.last_time()).unwrap_or(i64::MIN))?;
+        Ok(tracker)
+    }
+
+    /// A time as this log writes them: as a date if it has any dates, and otherwise as ticks.
+    pub fn show_time(&self, time: i64) -> String {
+        self.tick.date(time).filter(|_| self.inner.has_dates).unwrap_or_else(|| time.to_string())
+    }
+}

@@ -23,7 +23,7 @@ pub struct Parts {
 /// One message: a name and values. In transit it also has a sender, a recipient and a stamp.
 ///
 /// The events of a Cupid `schema` block are messages too.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct Message(Parts);
 
 #[inline]
@@ -104,6 +104,16 @@ impl Message {
 impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}[{}]", printable(&self.0.name), listed(&self.0.values))
+    }
+}
+
+impl fmt::Debug for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Parts { sender, recipient, stamp, .. } = &self.0;
+        write!(f, "{self}")?;
+        sender.iter().try_for_each(|sender| write!(f, " from {sender:?}"))?;
+        recipient.iter().try_for_each(|recipient| write!(f, " to {recipient:?}"))?;
+        stamp.iter().try_for_each(|stamp| write!(f, " at {stamp}"))
     }
 }
 

@@ -40,6 +40,7 @@ impl Display for Shown<'_, TermId> {
         let operand =
             |f: &mut fmt::Formatter<'_>, operand: TermId, outer: Connective| match model[operand] {
                 Term::Chain(inner, _) if inner <= outer => write!(f, "({})", Shown(model, operand)),
+                Term::Where { .. } => write!(f, "({})", Shown(model, operand)),
                 _ => Shown(model, operand).fmt(f),
             };
         match &model[term] {
@@ -81,12 +82,13 @@ impl Display for Shown<'_, Edge> {
         match anchor.map(|event| Shown(self.0, event)) {
             None => write!(f, "{offset}"),
             Some(event) if offset == 0 => event.fmt(f),
-            Some(event) => write!(
-                f,
-                "{event} {} {}",
-                if offset < 0 { '-' } else { '+' },
-                offset.unsigned_abs()
-            ),
+            Some(event) => {
+                let (sign, ticks) = (if offset < 0 { '-' } else { '+' }, offset.unsigned_abs());
+                match self.0.spellings.get(&ticks) {
+                    Some(written) => write!(f, "{event} {sign} {written}"),
+                    None => write!(f, "{event} {sign} {ticks}"),
+                }
+            }
         }
     }
 }

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use tosca_source::{Location, Set, id};
+use tosca_source::{Location, Map, Set, id};
 
 use crate::condition::Expr;
 use crate::time::Tick;
@@ -25,6 +25,8 @@ pub struct Commitments {
     pub groups: Vec<Group>,
     pub tick: Tick,
     pub(crate) shapes: Vec<Shape>,
+    /// How each number of ticks was first written, such as `3 days`.
+    pub(crate) spellings: Map<u64, Arc<str>>,
 }
 
 #[derive(Clone, Debug)]

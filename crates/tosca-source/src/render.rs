@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
-use crate::text::{is_unprintable, printable};
+use crate::text::{is_unprintable, join, printable};
 use crate::{Location, Problem, Severity};
 
 /// Characters shown before the underline, and from its start onwards.
@@ -29,7 +29,10 @@ pub(crate) fn render(problem: &Problem) -> String {
     if let Some(help) = &problem.help {
         group = group.element(Level::HELP.message(help));
     }
-    Renderer::plain().render(&[group])
+    // The origin is given apart because an excerpt has other columns than its line. The renderer
+    // then announces the snippet as a second, nameless file.
+    let rendered = Renderer::plain().render(&[group]);
+    join(rendered.lines().filter(|line| line.trim() != ":::"), "\n")
 }
 
 /// A bounded, printable part of the first line of `at`, and what to underline in it.

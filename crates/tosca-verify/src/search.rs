@@ -175,9 +175,14 @@ impl Search<'_, '_> {
             let causes = graph.needs.facts.of(event).iter().map(|&fact| self.state[fact].cause);
             self.results.probes.push((event, causes.collect()));
         }
-        let is_news = |&&fact: &&Id| self.state[fact].on && !self.witnessed[fact as usize];
-        if let Some(&fact) =
-            graph.conflicts.facts.of(event).iter().find(is_news).filter(|_| self.unsafe_wanted > 0)
+        let is_news = |&&fact: &&Id| {
+            self.unsafe_wanted > 0 && self.state[fact].on && !self.witnessed[fact as usize]
+        };
+        // The earliest clash, since the steps that lead to a later one might hold another.
+        let when = |&&fact: &&Id| {
+            self.state.run.iter().position(|&earlier| earlier == self.state[fact].cause)
+        };
+        if let Some(&fact) = graph.conflicts.facts.of(event).iter().filter(is_news).min_by_key(when)
         {
             self.unsafe_wanted -= 1;
             self.witnessed[fact as usize] = true;

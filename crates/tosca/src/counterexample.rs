@@ -7,8 +7,8 @@ use bspl_syntax::{Adornment, MessageId, Protocol};
 use tosca_source::text::{counted, join, quoted};
 use tosca_verify::{Blocked, Fault, Obstacle};
 
-use crate::Action;
 use crate::picture::Sequence;
+use crate::{Action, Schema};
 
 /// A long run is shown by its last steps, and a long list by its first items.
 const MOST_STEPS: usize = 40;
@@ -25,11 +25,11 @@ pub struct Counterexample {
 }
 
 /// One event of a [`Counterexample`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub struct Step<'c> {
     role: &'c str,
     action: Action,
-    message: &'c str,
+    schema: Schema<'c>,
 }
 
 impl<'c> Step<'c> {
@@ -43,9 +43,9 @@ impl<'c> Step<'c> {
         self.action
     }
 
-    /// The name of the message.
-    pub fn message(&self) -> &'c str {
-        self.message
+    /// The message that is sent or received.
+    pub fn schema(&self) -> Schema<'c> {
+        self.schema
     }
 }
 
@@ -55,7 +55,7 @@ impl Counterexample {
         self.run.steps.iter().map(|step| Step {
             role: &self.protocol[step.role].name,
             action: step.action,
-            message: &self.protocol[step.message].name,
+            schema: Schema { protocol: &self.protocol, id: step.message },
         })
     }
 

@@ -71,7 +71,7 @@ impl<'s> Forward<'s> {
                 .into_iter()
                 .chain([last])
             {
-                text += &format!("    {rule:<4} {instruction}\n");
+                text += &format!("    {rule:<6} {instruction}\n");
             }
         }
         if result.output[route.identifier].is_required() {

@@ -63,6 +63,12 @@ impl Protocol {
         self.flat.roles.iter().map(|role| &*role.name)
     }
 
+    /// Its public parameters, in the order declared, each with its adornment if it has one.
+    pub fn parameters(&self) -> impl Iterator<Item = (Option<Adornment>, &str)> {
+        let public = self.flat.parameters.iter().filter(|parameter| parameter.is_public());
+        public.map(|parameter| (parameter.declaration().adornment, &*parameter.name))
+    }
+
     /// Its message schemas, with those of the protocols that it refers to.
     pub fn schemas(&self) -> impl Iterator<Item = Schema<'_>> {
         self.flat.message_ids().map(|id| Schema { protocol: &self.flat, id })

@@ -123,11 +123,14 @@ impl Resolver<'_> {
         Some(ast::Edge::Event(shorter, Some(ast::Offset { negative: true, quantity })))
     }
 
-    fn offset(&mut self, offset: &ast::Offset) -> Option<i64> {
-        self.ticks(
-            &offset.quantity.written,
-            self.model.tick.count(offset.quantity.amount, offset.negative),
-        )
+    fn offset(&mut self, ast::Offset { negative, quantity }: &ast::Offset) -> Option<i64> {
+        let ticks =
+            self.ticks(&quantity.written, self.model.tick.count(quantity.amount, *negative))?;
+        self.model
+            .spellings
+            .entry(ticks.unsigned_abs())
+            .or_insert_with(|| quantity.written.text.clone());
+        Some(ticks)
     }
 
     fn ticks(&mut self, written: &Name, ticks: Result<i64, &str>) -> Option<i64> {

@@ -187,7 +187,7 @@ impl<'a> Checked<'a> {
         let event = |step: tosca::Step<'a>| JsonEvent {
             role: step.role(),
             action: if step.action() == Action::Send { "send" } else { "receive" },
-            message: step.message(),
+            message: step.schema().name(),
         };
         let run = |(fault, run): (_, &'a Counterexample)| JsonRun {
             property: if fault == "unsafe" { "safe" } else { "live" },

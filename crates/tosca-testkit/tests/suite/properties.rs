@@ -1,0 +1,96 @@
+//! Seeded property tests. Set `PROPTEST_CASES` and `PROPTEST_RNG_SEED` to search further.
+//!
+//! Each also counts what it met, so that it fails if the generators stop reaching the hard cases.
+
+use std::cell::RefCell;
+
+use proptest::prelude::any;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+use tosca::{Rules, State};
+use tosca_testkit::Dice;
+use tosca_testkit::check::simulation::World;
+use tosca_testkit::check::{evaluator, syntax, synthesis, verifier};
+
+/// Runs `check` on generated dice, and collects what it returns.
+pub(crate) fn for_all<T>(cases: u32, check: impl Fn(&mut Dice<'_>) -> T) -> Vec<T> {
+    let mut config = Config { failure_persistence: None, ..Config::default() };
+    config.cases = config.cases.max(cases);
+    if config.rng_seed == RngSeed::Random {
+        config.rng_seed = RngSeed::Fixed(2017);
+    }
+    let results = RefCell::new(Vec::new());
+    let outcome =
+        TestRunner::new(config).run(&proptest::collection::vec(any::<u8>(), 900), |bytes| {
+            let result = check(&mut Dice::new(&bytes));
+            results.borrow_mut().push(result);
+            Ok(())
+        });
+    outcome.map_or_else(
+        |error| panic!("{}", error.to_string().split("minimal failing").next().unwrap()),
+        |()| results.into_inner(),
+    )
+}
+
+#[test]
+fn both_languages_round_trip_and_format_stably() {
+    for_all(500, syntax::round_trips);
+}
+
+#[test]
+fn the_verifier_agrees_with_exhaustive_search() {
+    let verdicts = for_all(4_000, verifier::agrees_with_exhaustive_search);
+    for verdict in [(true, true), (true, false), (false, true), (false, false)] {
+        assert!(
+            verdicts.iter().filter(|&&met| met == Some(verdict)).count() > 100,
+            "too few are {verdict:?}"
+        );
+    }
+}
+
+#[test]
+fn synthesis_keeps_safety_liveness_and_every_run() {
+    let sealed = for_all(2_000, synthesis::keeps_safety_and_liveness);
+    assert!(sealed.iter().flatten().count() > 1_500);
+    assert!(sealed.iter().flatten().filter(|&&count| count > 0).count() > 30);
+}
+
+#[test]
+fn forwards_ignore_commitment_order_and_grow_from_paper_to_mutual() {
+    assert!(
+        for_all(500, synthesis::ignores_order_and_grows_with_the_rules).iter().flatten().count()
+            > 400
+    );
+}
+
+#[test]
+fn the_evaluator_agrees_with_the_naive_one_in_any_order() {
+    let all = for_all(1_500, evaluator::agrees_in_any_order);
+    for (state, keys) in State::ALL.into_iter().flat_map(|state| [(state, 1), (state, 2)]) {
+        let has_it = |states: &&tosca_testkit::oracle::states::States| {
+            states.keys().any(|about| about.2 == state && about.1.len() == keys)
+        };
+        assert!(all.iter().filter(has_it).count() > 30, "too few are {state} under {keys} keys");
+    }
+}
+
+#[test]
+fn agents_end_aligned_under_the_sound_rules() {
+    let instances =
+        for_all(1_500, |dice| World::run(dice, Rules::Sound).map(|world| world.assert_aligned()));
+    assert!(instances.iter().flatten().filter(|&&count| count > 0).count() > 500);
+}
+
+#[test]
+fn agents_end_identical_under_the_mutual_rules() {
+    let finished =
+        for_all(800, |dice| World::run(dice, Rules::Mutual).map(|world| world.assert_identical()));
+    assert!(finished.iter().flatten().count() > 600);
+}
+
+#[test]
+fn agents_can_end_misaligned_under_the_papers_rules() {
+    let found = for_all(1_500, |dice| {
+        World::run(dice, Rules::Paper).is_some_and(|world| !world.misalignments().is_empty())
+    });
+    assert!(found.contains(&true));
+}

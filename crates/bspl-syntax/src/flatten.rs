@@ -149,10 +149,10 @@ impl<'a> Flattener<'a> {
         });
     }
 
-    fn role(&mut self, name: &Name) -> Option<RoleId> {
+    /// An unknown role is reported and gets a stand-in, so that its line is still checked.
+    fn role(&mut self, name: &Name) -> RoleId {
         let role = self.roles.get(&name.text).copied();
         if role.is_none() {
-            self.complete = false;
             self.context.errors.error(|| {
                 Problem::error(
                     "unknown-role",
@@ -163,7 +163,7 @@ impl<'a> Flattener<'a> {
                 .suggest(&name.text, self.roles.keys().map(|role| &**role))
             });
         }
-        role
+        role.unwrap_or(RoleId::new(self.protocol.roles.len()))
     }
 
     fn message(&mut self, syntax: &ast::Message) {
@@ -173,17 +173,15 @@ impl<'a> Flattener<'a> {
             self.error(syntax.name.span, "limit", message, "split the message");
         }
         let sender = self.role(&syntax.sender);
-        let recipients = syntax.recipients.iter().filter_map(|name| self.role(name)).collect();
+        let recipients = syntax.recipients.iter().map(|name| self.role(name)).collect();
         let uses = syntax.parameters.iter().filter_map(|mention| self.mention(mention)).collect();
-        if let Some(sender) = sender {
-            let name = syntax.name.text.clone();
-            let declared_in = vec![self.protocol.name.clone()];
-            let location = self.context.source.at(syntax.name.span);
-            self.add(
-                Message { name, declared_in, sender, recipients, uses, location },
-                syntax.name.span,
-            );
-        }
+        let name = syntax.name.text.clone();
+        let declared_in = vec![self.protocol.name.clone()];
+        let location = self.context.source.at(syntax.name.span);
+        self.add(
+            Message { name, declared_in, sender, recipients, uses, location },
+            syntax.name.span,
+        );
     }
 
     fn mention(&mut self, mention: &ast::Parameter) -> Option<Use> {
@@ -321,8 +319,7 @@ impl<'a> Flattener<'a> {
             return None;
         }
         let (roles, parameters) = reference.arguments.split_at(roles);
-        let roles: Vec<_> = roles.iter().map(|argument| self.role(&argument.name)).collect();
-        let roles = roles.into_iter().collect::<Option<_>>()?;
+        let roles = roles.iter().map(|argument| self.role(&argument.name)).collect();
         let mut bindings: Vec<_> =
             parameters.iter().map(|p| (self.parameters[&p.name.text], p.key)).collect();
         let names = self.names.get_or_insert_with(|| self.parameters.keys().collect());

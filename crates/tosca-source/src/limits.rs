@@ -10,8 +10,8 @@ pub enum Limit {
     LogSize,
     /// Depth of parentheses and brackets in Cupid. The default is 128, and the most is 256.
     Nesting,
-    /// Size of a specification once its references are expanded, counting messages, parameters,
-    /// each mention of a parameter, and each step of rewriting. The default is 2,000,000.
+    /// What expanding a file may add: the messages, parameters and mentions that references copy,
+    /// and likewise the steps of rewriting commitments. The default is 2,000,000.
     Expansion,
     /// Bytes in one message, event or datagram. The default is 1 MiB.
     MessageSize,

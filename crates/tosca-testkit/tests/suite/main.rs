@@ -7,5 +7,17 @@
     reason = "a test fails by panicking"
 )]
 
+mod agent;
+mod builders;
+mod diagnostics;
+mod fixtures;
+mod forms;
+mod journal;
+mod kiko;
+mod limits;
+mod logs;
+mod pictures;
 mod properties;
 mod sql;
+mod synthesis;
+mod verifier;

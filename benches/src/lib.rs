@@ -1,0 +1,7 @@
+//! Inputs of any size, for the benchmarks and for tests of how work grows.
+
+pub mod families;
+pub mod market;
+pub mod orders;
+
+pub type Failure = Box<dyn std::error::Error + Send + Sync>;

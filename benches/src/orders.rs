@@ -1,0 +1,58 @@
+//! One agent with many enactments open at once.
+
+use std::hint::black_box;
+
+use tosca::{Agent, Commitments, Message, Protocol, Synthesis};
+
+use crate::Failure;
+
+pub const BSPL: &str = "Purchase {
+  roles Merchant, Customer
+  parameters out order key, out item, out price, out sum, out parcel
+  Merchant -> Customer: quote[out order, out item, out price]
+  Customer -> Merchant: pay[in order, in price, out sum]
+  Merchant -> Customer: ship[in order, in item, in sum, out parcel]
+}
+";
+
+const CUPID: &str = "commitment Deliver Merchant to Customer
+  create quote
+  detach pay[, quote + 30 days] where sum >= price
+  discharge ship[, pay + 30 days]";
+
+pub fn commitments() -> Result<Commitments, Failure> {
+    Ok(Commitments::parse(CUPID, &Protocol::parse(BSPL)?)?)
+}
+
+/// The message of one step, from 0 to 2, of one order.
+pub fn message(step: usize, order: i64) -> Message {
+    let start = |name| Message::new(name).with("order", order);
+    match step {
+        0 => start("quote").with("item", "lamp").with("price", 30),
+        1 => start("pay").with("price", 30).with("sum", 30),
+        _ => start("ship").with("item", "lamp").with("sum", 30).with("parcel", order),
+    }
+}
+
+/// Every quote, then every payment, then every shipment, so that all the orders are open at once.
+pub fn messages(orders: usize) -> impl Iterator<Item = Message> {
+    (0..3).flat_map(move |step| (0..orders as i64).map(move |order| message(step, order)))
+}
+
+/// Plays the customer, four messages to a tick, and takes every output.
+pub fn play<M: std::borrow::Borrow<Message>>(
+    synthesis: &Synthesis,
+    messages: impl IntoIterator<Item = M>,
+) -> Result<Agent, Failure> {
+    let mut customer = Agent::new(synthesis, "Customer")?;
+    for (index, message) in (0..).zip(messages) {
+        let (now, message) = (index / 4, message.borrow());
+        if message.name() == "pay" {
+            customer.send(now, message)?;
+        } else {
+            customer.receive(now, message)?;
+        }
+        while black_box(customer.next_output()).is_some() {}
+    }
+    Ok(customer)
+}

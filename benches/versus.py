@@ -1,0 +1,99 @@
+#!/usr/bin/env python3
+"""Measure tosca beside the Python `bspl` tool, on the same inputs, and print Markdown tables.
+
+Run it on Linux, with a Python that has `bspl==1.1.0`.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Callable
+
+from bspl.adapter.message import Message
+from bspl.adapter.store import Store
+from bspl.parsers.bspl import load
+
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
+REFERENCE = [str(Path(sys.executable).parent / "bspl"), "verify", "all"]
+TOSCA = [str(RELEASE / "tosca"), "check"]
+PATIENCE = 60
+
+# Ten messages first, and then for each family the least size that takes the reference over 4 s.
+INPUTS = [("chain", 4), ("chain", 48), ("fan", 16), ("choices", 4), ("diamonds", 7), ("races", 3), ("relay", 4)]
+FAMILIES = ["chain", "fan", "choices", "diamonds", "races", "relay", "mixed"]
+
+
+def workload(*arguments: object) -> str:
+    return subprocess.check_output([RELEASE / "workload", *map(str, arguments)], text=True)
+
+
+def run(command: list[str], codes: tuple[int, ...] = (0,)) -> tuple[float, float]:
+    """The seconds and peak megabytes of a whole process."""
+    silence = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
+    start = time.perf_counter()
+    _, status, usage = os.wait4(os.posix_spawnp(command[0], command, os.environ, file_actions=silence), 0)
+    seconds = time.perf_counter() - start
+    if os.waitstatus_to_exitcode(status) not in codes:
+        sys.exit(f"{' '.join(command)} failed")
+    return seconds, usage.ru_maxrss / 1024
+
+
+def median(times: int, measure: Callable[[], float]) -> float:
+    return statistics.median(measure() for _ in range(times))
+
+
+def compare_checks(file: Path) -> None:
+    print("| Input | Messages | `bspl verify all` | `tosca check` | Ratio |\n|---|--:|--:|--:|--:|")
+    for family, blocks in INPUTS:
+        text = workload("family", family, blocks, "none")
+        file.write_text(text)
+        limited = ["timeout", str(PATIENCE), *REFERENCE, str(file)]
+        theirs = median(5 if blocks == INPUTS[0][1] and family == INPUTS[0][0] else 1, lambda: run(limited, (0, 124))[0])
+        ours = median(200, lambda: run([*TOSCA, str(file)])[0])
+        over = "over " if theirs >= PATIENCE else ""
+        cells = f"{over}{theirs:.2f} s | {ours * 1000:.2f} ms | {over}{theirs / ours:,.0f}"
+        print(f"| {family} {blocks} | {text.count('->')} | {cells} |", flush=True)
+
+
+def store_seconds(orders: int) -> float:
+    """What the reference's adapter asks of its store when it plays the same customer."""
+    schemas = load(workload("orders")).protocols["Purchase"].messages
+    fixed = {"quote": {"item": "lamp", "price": 30}, "pay": {"price": 30, "sum": 30}, "ship": {"item": "lamp", "sum": 30}}
+    messages = [
+        Message(schemas[name], {"order": order, **values, **({"parcel": order} if name == "ship" else {})}, system="s")
+        for name, values in fixed.items()
+        for order in range(orders)
+    ]
+    store, pay = Store({"s": {}}), schemas["pay"]
+    start = time.perf_counter()
+    for message in messages:
+        is_new = not store.is_duplicate(message)
+        if not (is_new and (store.check_emissions([message]) if message.schema is pay else store.check_integrity(message))):
+            sys.exit(f"the store refused {message}")
+        store.add(message)
+    return time.perf_counter() - start
+
+
+def compare_runtimes() -> None:
+    print("\n| Open enactments | `Store`, messages/s | tosca, messages/s | Ratio | tosca, bytes each |\n|--:|--:|--:|--:|--:|")
+    for orders in (10_000, 100_000):
+        theirs = median(3, lambda: store_seconds(orders))
+        ours = median(15, lambda: float(workload("seconds", orders)))
+        size = int(workload("bytes", orders)) // orders
+        print(f"| {orders:,} | {3 * orders / theirs:,.0f} | {3 * orders / ours:,.0f} | {theirs / ours:.0f} | {size} |", flush=True)
+
+
+def main() -> None:
+    subprocess.run(["cargo", "build", "-q", "--release", "-p", "tosca-cli", "-p", "tosca-benches"], cwd=ROOT, check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        compare_checks(Path(folder) / "input.bspl")
+    compare_runtimes()
+
+
+if __name__ == "__main__":
+    main()

@@ -21,7 +21,7 @@ ROOT = Path(__file__).resolve().parent.parent
 RELEASE = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
 REFERENCE = [str(Path(sys.executable).parent / "bspl"), "verify", "all"]
 TOSCA = [str(RELEASE / "tosca"), "check"]
-PATIENCE = 60
+PATIENCE = 30
 
 # Ten messages first, and then for each family the least size that takes the reference over 4 s.
 INPUTS = [("chain", 4), ("chain", 48), ("fan", 16), ("choices", 4), ("diamonds", 7), ("races", 3), ("relay", 4)]

@@ -29,7 +29,8 @@ async def main(text: str, name: str, *peers: str) -> None:
         systems={"escrow": {"protocol": protocol, "roles": {role: role.name for role in protocol.roles.values()}}},
         agents={role: [(LOOPBACK, port)] for role, port in ports.items()},
     )
-    schemas, delivered = protocol.messages, asyncio.Event()
+    schemas = {schema.name: schema for schema in protocol.messages.values()}
+    delivered = asyncio.Event()
 
     @adapter.reaction(schemas["offer"])
     async def deposit(offer: Message) -> None:

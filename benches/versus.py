@@ -5,6 +5,7 @@ Run it on Linux, with a Python that has `bspl==1.1.0`.
 """
 
 import os
+import resource
 import statistics
 import subprocess
 import sys
@@ -22,25 +23,28 @@ RELEASE = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
 REFERENCE = [str(Path(sys.executable).parent / "bspl"), "verify", "all"]
 TOSCA = [str(RELEASE / "tosca"), "check"]
 PATIENCE = 30
+MOST_BYTES = 4 << 30
 
-# Ten messages first, and then for each family the least size that takes the reference over 4 s.
-INPUTS = [("chain", 4), ("chain", 48), ("fan", 16), ("choices", 4), ("diamonds", 7), ("races", 3), ("relay", 4)]
+TEN_MESSAGES = ("chain", 4)
+# For each family, the least size that takes the reference over 4 s.
+HARD = [("chain", 48), ("fan", 16), ("choices", 4), ("diamonds", 7), ("races", 3), ("relay", 4)]
 FAMILIES = ["chain", "fan", "choices", "diamonds", "races", "relay", "mixed"]
+FAULTS = {"none": 0, "unsafe": 1, "stuck": 1}
 
 
 def workload(*arguments: object) -> str:
     return subprocess.check_output([RELEASE / "workload", *map(str, arguments)], text=True)
 
 
-def run(command: list[str], codes: tuple[int, ...] = (0,)) -> tuple[float, float]:
-    """The seconds and peak megabytes of a whole process."""
+def seconds(command: list[str], codes: tuple[int, ...] = (0,)) -> float:
+    """The time of a whole process, which must exit with one of `codes`."""
     silence = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
     start = time.perf_counter()
-    _, status, usage = os.wait4(os.posix_spawnp(command[0], command, os.environ, file_actions=silence), 0)
-    seconds = time.perf_counter() - start
+    _, status = os.waitpid(os.posix_spawnp(command[0], command, os.environ, file_actions=silence), 0)
+    elapsed = time.perf_counter() - start
     if os.waitstatus_to_exitcode(status) not in codes:
         sys.exit(f"{' '.join(command)} failed")
-    return seconds, usage.ru_maxrss / 1024
+    return elapsed
 
 
 def median(times: int, measure: Callable[[], float]) -> float:
@@ -49,15 +53,31 @@ def median(times: int, measure: Callable[[], float]) -> float:
 
 def compare_checks(file: Path) -> None:
     print("| Input | Messages | `bspl verify all` | `tosca check` | Ratio |\n|---|--:|--:|--:|--:|")
-    for family, blocks in INPUTS:
+    for family, blocks in [TEN_MESSAGES, *HARD]:
         text = workload("family", family, blocks, "none")
         file.write_text(text)
         limited = ["timeout", str(PATIENCE), *REFERENCE, str(file)]
-        theirs = median(5 if blocks == INPUTS[0][1] and family == INPUTS[0][0] else 1, lambda: run(limited, (0, 124))[0])
-        ours = median(200, lambda: run([*TOSCA, str(file)])[0])
+        theirs = median(9 if (family, blocks) == TEN_MESSAGES else 1, lambda: seconds(limited, (0, 124)))
+        ours = median(200, lambda: seconds([*TOSCA, str(file)]))
         over = "over " if theirs >= PATIENCE else ""
         cells = f"{over}{theirs:.2f} s | {ours * 1000:.2f} ms | {over}{theirs / ours:,.0f}"
         print(f"| {family} {blocks} | {text.count('->')} | {cells} |", flush=True)
+
+
+def show_growth(file: Path) -> None:
+    """Each figure is the worst of the three: without a fault, unsafe, and stuck."""
+
+    def measure(family: str, blocks: int, fault: str) -> float:
+        file.write_text(workload("family", family, blocks, fault))
+        return median(11, lambda: seconds([*TOSCA, str(file)], (FAULTS[fault],)))
+
+    print("\n| Family | Messages | 200 blocks | 2,000 blocks | Growth | Peak memory |\n|---|--:|--:|--:|--:|--:|")
+    for family in FAMILIES:
+        rows = [(measure(family, 200, fault), measure(family, 2000, fault), int(workload("peak", file))) for fault in FAULTS]
+        small, large, peak = map(max, zip(*rows))
+        growth = max(row[1] / row[0] for row in rows)
+        cells = f"{small * 1000:.1f} ms | {large * 1000:.0f} ms | {growth:.1f} | {peak / 1e6:.0f} MB"
+        print(f"| {family} | {file.read_text().count('->'):,} | {cells} |", flush=True)
 
 
 def store_seconds(orders: int) -> float:
@@ -90,8 +110,11 @@ def compare_runtimes() -> None:
 
 def main() -> None:
     subprocess.run(["cargo", "build", "-q", "--release", "-p", "tosca-cli", "-p", "tosca-benches"], cwd=ROOT, check=True)
+    # The reference can take all the memory there is. Children inherit the limit.
+    resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
     with tempfile.TemporaryDirectory() as folder:
         compare_checks(Path(folder) / "input.bspl")
+        show_growth(Path(folder) / "input.bspl")
     compare_runtimes()
 
 

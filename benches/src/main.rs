@@ -6,6 +6,13 @@ use std::time::Instant;
 use tosca_benches::families::{Family, Fault};
 use tosca_benches::{Failure, orders};
 
+const USAGE: &str = "usage: workload COMMAND
+  family NAME BLOCKS FAULT   print a protocol
+  peak FILE                  the peak bytes of checking a protocol
+  orders                     print the protocol of the next two
+  seconds ORDERS             the time that an agent takes over that many orders
+  bytes ORDERS               the memory that they take";
+
 fn main() -> Result<(), Failure> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     match Vec::from_iter(arguments.iter().map(String::as_str))[..] {
@@ -14,6 +21,10 @@ fn main() -> Result<(), Failure> {
                 "{}",
                 named(Family::ALL, family)?.protocol(blocks.parse()?, named(Fault::ALL, fault)?)
             );
+        }
+        ["peak", file] => {
+            tosca::Protocol::parse(std::fs::read(file)?)?.check();
+            println!("{}", peak_bytes()?);
         }
         ["orders"] => print!("{}", orders::BSPL),
         ["seconds", count] => {
@@ -29,10 +40,7 @@ fn main() -> Result<(), Failure> {
             println!("{}", peak_bytes()? - before);
         }
         _ => {
-            return Err(
-                "usage: workload family NAME BLOCKS FAULT | orders | seconds ORDERS | bytes ORDERS"
-                    .into(),
-            );
+            return Err(USAGE.into());
         }
     }
     Ok(())

@@ -23,7 +23,7 @@ impl World {
                 }
                 while let Some(output) = agent.next_output() {
                     match output {
-                        Output::Transmit(message) => in_transit.push(message),
+                        Output::Transmit { to, message } => in_transit.push((*role, to, message)),
                         Output::Change(change) => println!("    {role} infers {change}"),
                         _ => {}
                     }
@@ -32,10 +32,9 @@ impl World {
             if in_transit.is_empty() {
                 return Ok(());
             }
-            for message in in_transit {
-                let to = message.recipient().unwrap_or_default();
-                println!("  {} -> {to}: {}", message.sender().unwrap_or_default(), message.name());
-                self.agents.get_mut(to).ok_or("no such agent")?.receive(self.now, &message)?;
+            for (from, to, message) in in_transit {
+                println!("  {from} -> {to}: {}", message.name());
+                self.agents.get_mut(&*to).ok_or("no such agent")?.receive(self.now, &message)?;
             }
         }
     }

@@ -30,9 +30,8 @@ async fn serve(
         }
         while let Some(output) = agent.next_output() {
             match output {
-                Output::Transmit(message) => {
-                    let address = directory[message.recipient().unwrap_or_default()];
-                    socket.send_to(json::encode(&message).as_bytes(), address).await?;
+                Output::Transmit { to, message } => {
+                    socket.send_to(json::encode(&message).as_bytes(), directory[&*to]).await?;
                 }
                 Output::Change(change) => println!("{}: {change}", agent.role()),
                 _ => {}

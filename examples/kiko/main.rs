@@ -69,11 +69,8 @@ fn enact(
             }
             while let Some(output) = agent.next_output() {
                 match output {
-                    Output::Transmit(message) => {
-                        socket.send_to(
-                            &kiko.encode(&message)?,
-                            address(message.recipient().unwrap_or_default())?,
-                        )?;
+                    Output::Transmit { to, message } => {
+                        socket.send_to(&kiko.encode(&message)?, address(&to)?)?;
                     }
                     Output::Change(change) => {
                         println!("  {} infers {change}", agent.role());

@@ -3,7 +3,7 @@
 use cupid_syntax::{AttributeId, Value, Vocabulary};
 
 use crate::Key;
-use crate::message::key;
+use crate::key::key;
 
 pub type Pins = Vec<(AttributeId, Value)>;
 pub(crate) type Binding = [(AttributeId, Value)];

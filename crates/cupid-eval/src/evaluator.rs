@@ -8,7 +8,7 @@ use tosca_source::{Limits, Map, Set};
 
 use crate::binding::{Binding, get, named, project};
 use crate::instance::About;
-use crate::message::key;
+use crate::key::{as_listed, key};
 use crate::relational::Relational;
 use crate::scalar::{self, Scalar};
 use crate::{
@@ -205,7 +205,7 @@ impl Evaluator {
             .chain(self.relational.inferences(&self.model))
             .collect();
         let name = |inference: &Inference| &self.model[inference.commitment].name;
-        all.sort_by(|a, b| (name(a), &a.key).cmp(&(name(b), &b.key)));
+        all.sort_by(|a, b| (name(a), as_listed(&a.key)).cmp(&(name(b), as_listed(&b.key))));
         let mut instances = Vec::<Instance>::new();
         for Inference { commitment, key, state, time } in all {
             let about = &self.about[commitment.index()];

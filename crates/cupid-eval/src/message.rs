@@ -1,5 +1,6 @@
-//! Messages and keys with real values.
+//! Messages with real values.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
 
@@ -9,7 +10,7 @@ use tosca_source::text::{join, printable};
 pub type Values = Vec<(Arc<str>, Value)>;
 
 /// What a [`Message`] holds. The facade does not export this, so the fields stay private there.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default)]
 pub struct Parts {
     pub name: Arc<str>,
     pub values: Values,
@@ -22,8 +23,9 @@ pub struct Parts {
 
 /// One message: a name and values. In transit it also has a sender, a recipient and a stamp.
 ///
-/// The events of a Cupid `schema` block are messages too.
-#[derive(Clone, PartialEq, Eq)]
+/// The events of a Cupid `schema` block are messages too. Two messages are equal whatever the order
+/// of their values.
+#[derive(Clone)]
 pub struct Message(Parts);
 
 #[inline]
@@ -101,6 +103,17 @@ impl Message {
     }
 }
 
+impl PartialEq for Message {
+    fn eq(&self, Self(other): &Self) -> bool {
+        let Parts { name, values, sender, recipient, stamp, variant } = &self.0;
+        (name, sender, recipient) == (&other.name, &other.sender, &other.recipient)
+            && (stamp, variant) == (&other.stamp, &other.variant)
+            && by_name(values) == by_name(&other.values)
+    }
+}
+
+impl Eq for Message {}
+
 impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}[{}]", printable(&self.0.name), listed(&self.0.values))
@@ -117,56 +130,25 @@ impl fmt::Debug for Message {
     }
 }
 
-/// The values of key parameters, which identify an enactment or an instance of a commitment.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Key(Values);
-
-#[inline]
-pub fn key(values: Values) -> Key {
-    Key(values)
+pub(crate) fn by_name(values: &Values) -> Cow<'_, [(Arc<str>, Value)]> {
+    let mut sorted = Cow::from(values);
+    if !values.is_sorted() {
+        sorted.to_mut().sort_unstable();
+    }
+    sorted
 }
 
-impl Key {
-    /// A key of one parameter.
-    pub fn new(parameter: impl Into<Arc<str>>, value: impl Into<Value>) -> Self {
-        Self(vec![(parameter.into(), value.into())])
-    }
-
-    /// Adds a parameter. Keys that tosca gives out list theirs in the order declared.
-    #[must_use]
-    pub fn with(mut self, parameter: impl Into<Arc<str>>, value: impl Into<Value>) -> Self {
-        set(&mut self.0, parameter.into(), value.into());
-        self
-    }
-
-    /// The value of one parameter.
-    pub fn get(&self, parameter: &str) -> Option<&Value> {
-        get(&self.0, parameter)
-    }
-
-    /// Each parameter with its value.
-    pub fn values(&self) -> impl Iterator<Item = (&str, &Value)> {
-        self.0.iter().map(|(name, value)| (&**name, value))
-    }
-}
-
-impl fmt::Display for Key {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&listed(&self.0))
-    }
-}
-
-fn get<'v>(values: &'v Values, parameter: &str) -> Option<&'v Value> {
+pub(crate) fn get<'v>(values: &'v Values, parameter: &str) -> Option<&'v Value> {
     values.iter().find(|(name, _)| &**name == parameter).map(|(_, value)| value)
 }
 
-fn set(values: &mut Values, parameter: Arc<str>, value: Value) {
+pub(crate) fn set(values: &mut Values, parameter: Arc<str>, value: Value) {
     match values.iter_mut().find(|(name, _)| *name == parameter) {
         Some((_, earlier)) => *earlier = value,
         None => values.push((parameter, value)),
     }
 }
 
-fn listed(values: &Values) -> String {
+pub(crate) fn listed(values: &Values) -> String {
     join(values.iter().map(|(name, value)| format!("{}={value}", printable(name))), ", ")
 }

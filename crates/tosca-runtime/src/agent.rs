@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bspl_syntax::{MessageId, RoleId};
+use cupid_eval::message::parts;
 use cupid_eval::{Change, Evaluator, Key, Message, Occurrence, Rejection, View, view};
 use cupid_syntax::Value;
 use tosca_rewrite::schema_of;
@@ -31,12 +32,25 @@ pub enum Clock {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Output {
-    /// Deliver this to its [`Message::recipient`]. It is the agent's own message, or a forward.
-    Transmit(Message),
+    /// Deliver one of the agent's own messages, or a forward.
+    Transmit {
+        /// The role to deliver it to.
+        to: Arc<str>,
+        /// The message, with its sender, recipient and stamp.
+        message: Message,
+    },
     /// A commitment's state has changed.
     Change(Change),
     /// Append this text to the journal, as it is, before handling the next output.
     Journal(String),
+}
+
+impl Output {
+    /// The plan addresses every message that it makes.
+    #[inline]
+    pub(crate) fn transmit(message: Message) -> Self {
+        Self::Transmit { to: parts(&message).recipient.clone().unwrap_or_default(), message }
+    }
 }
 
 /// Whether a received message told the agent anything.
@@ -185,14 +199,14 @@ impl Agent {
         self.note(&Entry::Sent { message, values, time });
         for &to in self.plan.protocol()[message].recipients.iter().filter(|&&to| to != self.role) {
             let copy = self.plan.addressed(message, values.iter().copied().cloned(), to, time);
-            self.outputs.push_back(Output::Transmit(copy));
+            self.outputs.push_back(Output::transmit(copy));
         }
         for route in self.plan.routes_of(message) {
             let forward = self.plan.forward(route, values, time);
             match self.settings.withhold {
                 true if spot.earlier.is_some() && self.withheld.contains(&forward) => {}
                 true => self.withheld.push(forward),
-                false => self.outputs.push_back(Output::Transmit(forward)),
+                false => self.outputs.push_back(Output::transmit(forward)),
             }
         }
         self.report_changes();
@@ -213,7 +227,7 @@ impl Agent {
     pub fn next_output(&mut self) -> Option<Output> {
         let output = self.outputs.pop_front()?;
         // The journal hears of a transmission only after it, so that a crash repeats it at worst.
-        if let Output::Transmit(message) = &output
+        if let Output::Transmit { message, .. } = &output
             && let Some(line) = self.line(&Entry::Transmitted(message))
         {
             self.outputs.push_front(Output::Journal(line));
@@ -227,7 +241,7 @@ impl Agent {
 
     pub fn release(&mut self, mut choose: impl FnMut(&Message) -> bool) {
         self.outputs
-            .extend(self.withheld.extract_if(.., |forward| choose(forward)).map(Output::Transmit));
+            .extend(self.withheld.extract_if(.., |forward| choose(forward)).map(Output::transmit));
     }
 
     pub fn forget(&mut self, key: &Key) -> bool {
@@ -266,7 +280,7 @@ impl Agent {
     /// What has yet to be handed to the caller.
     pub(crate) fn owed(&self) -> impl Iterator<Item = &Message> {
         let queued = self.outputs.iter().filter_map(|output| {
-            if let Output::Transmit(message) = output { Some(message) } else { None }
+            if let Output::Transmit { message, .. } = output { Some(message) } else { None }
         });
         queued.chain(&self.withheld)
     }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use bspl_syntax::{MessageId, RoleId};
-use cupid_eval::message::{Parts, assemble, key};
-use cupid_eval::{Key, Message};
+use cupid_eval::message::{Parts, assemble};
+use cupid_eval::{Key, Message, key};
 use cupid_syntax::Value;
 use serde::{Deserialize, Serialize};
 use tosca_rewrite::{message_of, schema_of};
@@ -260,7 +260,7 @@ impl Restorer {
             }
         }
         while let Some(output) = self.agent.next_output() {
-            if let Output::Transmit(message) = output {
+            if let Output::Transmit { message, .. } = output {
                 self.sequence += 1;
                 self.owed.extend(
                     self.agent
@@ -297,7 +297,7 @@ impl Restorer {
         for ((original, _, to), (_, message)) in self.owed {
             match settings.withhold && !self.agent.plan.protocol()[original].involves(to) {
                 true => self.agent.withheld.push(message),
-                false => self.agent.outputs.push_back(Output::Transmit(message)),
+                false => self.agent.outputs.push_back(Output::transmit(message)),
             }
         }
         self.agent

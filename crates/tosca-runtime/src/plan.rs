@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use bspl_syntax::{MessageId, Protocol, RoleId};
-use cupid_eval::message::{Parts, assemble, key};
-use cupid_eval::{Catalog, Key, Message, Rejection, RejectionKind, reject};
+use cupid_eval::message::{Parts, assemble};
+use cupid_eval::{Catalog, Key, Message, Rejection, RejectionKind, key, reject};
 use cupid_syntax::{Commitments, Value};
 use tosca_compose::{Route, Synthesis};
 use tosca_rewrite::{message_of, schema_of, vocabulary};

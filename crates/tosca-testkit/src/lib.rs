@@ -11,6 +11,7 @@
 
 pub mod check;
 mod dice;
+pub mod fuzz;
 pub mod generate;
 pub mod oracle;
 

@@ -37,7 +37,7 @@ use crate::{
 ///
 /// client.send(0, &Message::new("ask").with("id", 1).with("question", "six sevens?"))?;
 /// while let Some(output) = client.next_output() {
-///     if let Output::Transmit(message) = output {
+///     if let Output::Transmit { message, .. } = output {
 ///         expert.receive(2, &message)?;
 ///     }
 /// }
@@ -224,7 +224,7 @@ impl AgentBuilder {
     /// assert!(torn.is_none());
     /// assert_eq!(agent.next_deadline(), Some(6));
     /// let mut outputs = std::iter::from_fn(|| agent.next_output());
-    /// assert!(outputs.any(|output| matches!(output, Output::Transmit(m) if m.name() == "ask")));
+    /// assert!(outputs.any(|output| matches!(output, Output::Transmit { message, .. } if message.name() == "ask")));
     /// # Ok::<(), Box<dyn std::error::Error + Send + Sync>>(())
     /// ```
     #[cfg(feature = "json")]

@@ -33,7 +33,7 @@
 //! buyer.send(4, &Message::new("pay").with("order", 7).with("payment", "p-1"))?;
 //! while let Some(output) = buyer.next_output() {
 //!     match output {
-//!         Output::Transmit(message) => println!("to {:?}: {message}", message.recipient()),
+//!         Output::Transmit { to, message } => println!("to {to}: {message}"),
 //!         Output::Change(change) => println!("{change}"),
 //!         _ => {}
 //!     }

@@ -154,7 +154,7 @@ impl World {
             match self.nodes[node].agent.next_output() {
                 None => break,
                 Some(Output::Journal(text)) => self.nodes[node].journal += &text,
-                Some(Output::Transmit(message)) => {
+                Some(Output::Transmit { message, .. }) => {
                     self.record(message.sender().unwrap().to_owned(), "send", &message);
                     self.network.push(message);
                 }

@@ -59,7 +59,7 @@ pub(crate) fn drain(agent: &mut Agent) -> Outputs {
     let mut outputs = Outputs::default();
     while let Some(output) = agent.next_output() {
         match output {
-            Output::Transmit(message) => outputs.messages.push(message),
+            Output::Transmit { message, .. } => outputs.messages.push(message),
             Output::Change(change) => outputs.changes.push(change.to_string()),
             Output::Journal(text) => outputs.journal += &text,
             other => panic!("{other:?}"),

@@ -1,0 +1,82 @@
+//! Keys with real values.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use cupid_syntax::Value;
+
+use crate::message::{Values, by_name, get, listed, set};
+
+/// The values of key parameters, which identify an enactment or an instance of a commitment.
+///
+/// The order in which its parameters were given plays no part in comparing or hashing it.
+#[derive(Clone, Debug)]
+pub struct Key(Values);
+
+#[inline]
+pub fn key(values: Values) -> Key {
+    Key(values)
+}
+
+impl Key {
+    /// A key of one parameter.
+    pub fn new(parameter: impl Into<Arc<str>>, value: impl Into<Value>) -> Self {
+        Self(vec![(parameter.into(), value.into())])
+    }
+
+    /// Adds a parameter. Keys that tosca gives out list theirs in the order declared.
+    #[must_use]
+    pub fn with(mut self, parameter: impl Into<Arc<str>>, value: impl Into<Value>) -> Self {
+        set(&mut self.0, parameter.into(), value.into());
+        self
+    }
+
+    /// The value of one parameter.
+    pub fn get(&self, parameter: &str) -> Option<&Value> {
+        get(&self.0, parameter)
+    }
+
+    /// Each parameter with its value.
+    pub fn values(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.0.iter().map(|(name, value)| (&**name, value))
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&listed(&self.0))
+    }
+}
+
+/// For listing: by the parameters in the order declared, so that an order's lines stay together.
+pub(crate) fn as_listed(key: &Key) -> &Values {
+    &key.0
+}
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0 || self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Key {}
+
+impl PartialOrd for Key {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Key {
+    fn cmp(&self, other: &Self) -> Ordering {
+        by_name(&self.0).cmp(&by_name(&other.0))
+    }
+}
+
+impl Hash for Key {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        by_name(&self.0).hash(state);
+    }
+}

@@ -26,8 +26,8 @@ PATIENCE = 30
 MOST_BYTES = 4 << 30
 
 TEN_MESSAGES = ("chain", 4)
-# For each family, the least size that takes the reference over 4 s.
-HARD = [("chain", 48), ("fan", 16), ("choices", 4), ("diamonds", 7), ("races", 3), ("relay", 4)]
+# Sizes at which the reference has just passed 4 s. Larger ones only widen the gap.
+HARD = [("chain", 20), ("fan", 22), ("choices", 4), ("diamonds", 6), ("races", 2), ("relay", 2)]
 FAMILIES = ["chain", "fan", "choices", "diamonds", "races", "relay", "mixed"]
 FAULTS = {"none": 0, "unsafe": 1, "stuck": 1}
 
@@ -102,8 +102,9 @@ def store_seconds(orders: int) -> float:
 def compare_runtimes() -> None:
     print("\n| Open enactments | `Store`, messages/s | tosca, messages/s | Ratio | tosca, bytes each |\n|--:|--:|--:|--:|--:|")
     for orders in (10_000, 100_000):
-        theirs = median(3, lambda: store_seconds(orders))
-        ours = median(15, lambda: float(workload("seconds", orders)))
+        # In turn, so that a change in the machine's load falls on both.
+        rounds = [(store_seconds(orders), median(5, lambda: float(workload("seconds", orders)))) for _ in range(7)]
+        theirs, ours = map(statistics.median, zip(*rounds))
         size = int(workload("bytes", orders)) // orders
         print(f"| {orders:,} | {3 * orders / theirs:,.0f} | {3 * orders / ours:,.0f} | {theirs / ours:.0f} | {size} |", flush=True)
 

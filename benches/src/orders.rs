@@ -24,19 +24,22 @@ pub fn commitments() -> Result<Commitments, Failure> {
     Ok(Commitments::parse(CUPID, &Protocol::parse(BSPL)?)?)
 }
 
-/// The message of one step, from 0 to 2, of one order.
-pub fn message(step: usize, order: i64) -> Message {
-    let start = |name| Message::new(name).with("order", order);
-    match step {
-        0 => start("quote").with("item", "lamp").with("price", 30),
-        1 => start("pay").with("price", 30).with("sum", 30),
-        _ => start("ship").with("item", "lamp").with("sum", 30).with("parcel", order),
-    }
-}
-
 /// Every quote, then every payment, then every shipment, so that all the orders are open at once.
+///
+/// The messages share their strings, as those that the reference tool is given do.
 pub fn messages(orders: usize) -> impl Iterator<Item = Message> {
-    (0..3).flat_map(move |step| (0..orders as i64).map(move |order| message(step, order)))
+    let start = |name| Message::new(name).with("order", 0);
+    let steps = [
+        start("quote").with("item", "lamp").with("price", 30),
+        start("pay").with("price", 30).with("sum", 30),
+        start("ship").with("item", "lamp").with("sum", 30).with("parcel", 0),
+    ];
+    steps.into_iter().flat_map(move |step| {
+        (0..orders as i64).map(move |order| match step.clone().with("order", order) {
+            ship if ship.name() == "ship" => ship.with("parcel", order),
+            other => other,
+        })
+    })
 }
 
 /// Plays the customer, four messages to a tick, and takes every output.

@@ -8,8 +8,27 @@ use crate::key::key;
 pub type Pins = Vec<(AttributeId, Value)>;
 pub(crate) type Binding = [(AttributeId, Value)];
 
+/// A list with an item per parameter of a message, which seldom needs the heap.
+pub type Few<T> = smallvec::SmallVec<[T; 6]>;
+
+/// As `binary_search_by_key`. Most lists here are so short that a scan is quicker.
+#[inline]
+pub(crate) fn search<T, K: Ord>(
+    items: &[T],
+    key: K,
+    key_of: impl Fn(&T) -> K,
+) -> Result<usize, usize> {
+    if items.len() > 8 {
+        return items.binary_search_by_key(&key, key_of);
+    }
+    match items.iter().position(|item| key_of(item) >= key) {
+        Some(index) if key_of(&items[index]) == key => Ok(index),
+        later => Err(later.unwrap_or(items.len())),
+    }
+}
+
 pub(crate) fn get(binding: &Binding, attribute: AttributeId) -> Option<&Value> {
-    binding.binary_search_by_key(&attribute, |pair| pair.0).ok().map(|index| &binding[index].1)
+    search(binding, attribute, |pair| pair.0).ok().map(|index| &binding[index].1)
 }
 
 pub(crate) fn binds_all(binding: &Binding, attributes: &[AttributeId]) -> bool {
@@ -35,8 +54,5 @@ pub(crate) fn merge(a: &Binding, b: &Binding) -> Pins {
 }
 
 pub(crate) fn named(binding: &Binding, vocabulary: &Vocabulary) -> Key {
-    key(binding
-        .iter()
-        .map(|(attribute, value)| (vocabulary[*attribute].clone(), value.clone()))
-        .collect())
+    key(binding.iter().map(|(attribute, value)| (vocabulary[*attribute].clone(), value.clone())))
 }

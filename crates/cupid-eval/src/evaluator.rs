@@ -29,13 +29,8 @@ impl Context<'_> {
     pub(crate) fn key_of(&self, record: RecordId) -> Key {
         let record = self.history.record(record);
         let keys = self.history.layout.tables[record.table].keys.iter();
-        let mut values = Vec::with_capacity(keys.len());
-        values.extend(
-            keys.filter_map(|&k| {
-                Some((self.model.vocabulary[k].clone(), record.value(k)?.clone()))
-            }),
-        );
-        key(values)
+        key(keys
+            .filter_map(|&k| Some((self.model.vocabulary[k].clone(), record.value(k)?.clone()))))
     }
 }
 
@@ -111,7 +106,7 @@ impl Evaluator {
     }
 
     /// Checks an event, whose values are in the order of its schema.
-    #[inline]
+    #[inline(always)]
     pub fn check(&self, schema: SchemaId, values: &[&Value]) -> Result<Spot, Rejection> {
         self.catalog.check_size(schema, values)?;
         self.history.check(schema, values, &self.model.vocabulary)
@@ -183,7 +178,9 @@ impl Evaluator {
         if !self.relational.is_idle() {
             self.relational.settle(&context, &mut report);
         }
-        changes[first..].sort_by_key(|change| change.time);
+        if changes.len() > first + 1 {
+            changes[first..].sort_by_key(|change| change.time);
+        }
     }
 
     /// The first time after now at which something could change by itself.

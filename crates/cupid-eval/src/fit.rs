@@ -7,13 +7,14 @@ use cupid_syntax::{AttributeId, SchemaId, Value, Vocabulary};
 use tosca_source::{Limit, Limits, Map, composed, nearest};
 
 use crate::message::{Parts, parts};
-use crate::{Message, Rejection, RejectionKind, reject};
+use crate::{Few, Message, Rejection, RejectionKind, reject};
 
 /// The schemas of a vocabulary, by name.
 pub struct Catalog {
     pub vocabulary: Vocabulary,
     named: Map<Arc<str>, Vec<SchemaId>>,
     attributes: Map<Arc<str>, AttributeId>,
+    variants: Vec<Option<usize>>,
     largest: usize,
 }
 
@@ -21,12 +22,11 @@ impl Catalog {
     pub fn new(vocabulary: Vocabulary, limits: &Limits) -> Self {
         let attributes =
             vocabulary.attributes.iter().cloned().zip((0..).map(AttributeId::new)).collect();
-        Self {
-            named: vocabulary.by_name(),
-            attributes,
-            vocabulary,
-            largest: limits.get(Limit::MessageSize),
+        let (named, mut variants) = (vocabulary.by_name(), vec![None; vocabulary.schemas.len()]);
+        for namesakes in named.values().filter(|namesakes| namesakes.len() > 1) {
+            (0..).zip(namesakes).for_each(|(variant, id)| variants[id.index()] = Some(variant));
         }
+        Self { named, attributes, variants, vocabulary, largest: limits.get(Limit::MessageSize) }
     }
 
     pub fn attribute(&self, name: &str) -> Option<AttributeId> {
@@ -35,9 +35,7 @@ impl Catalog {
 
     /// Its position among the schemas of its name, if there are several.
     pub fn variant(&self, schema: SchemaId) -> Option<usize> {
-        let named =
-            self.named.get(&self.vocabulary[schema].name).filter(|named| named.len() > 1)?;
-        named.binary_search(&schema).ok()
+        self.variants[schema.index()]
     }
 
     /// What `judge` makes of the first schema that it accepts, among those that `message` could
@@ -115,13 +113,19 @@ impl Catalog {
         &self,
         schema: SchemaId,
         message: &'m Message,
-    ) -> Result<Vec<Option<&'m Value>>, Rejection> {
+    ) -> Result<Few<Option<&'m Value>>, Rejection> {
         let schema = &self.vocabulary[schema];
-        let mut arranged = vec![None; schema.attributes.len()];
+        let (mut arranged, mut next) = (Few::from_elem(None, schema.attributes.len()), 0);
         for (name, value) in &parts(message).values {
-            let attribute = self.attribute(name);
-            match schema.attributes.iter().position(|&own| Some(own) == attribute) {
-                Some(position) => arranged[position] = Some(value),
+            // Values mostly come in the schema's order, and comparing a few names beats hashing one.
+            let mut ahead = next..schema.attributes.len().min(next + 4);
+            let position =
+                ahead.find(|&at| self.vocabulary[schema.attributes[at]] == *name).or_else(|| {
+                    let attribute = self.attribute(name)?;
+                    schema.attributes.iter().position(|&own| own == attribute)
+                });
+            match position {
+                Some(position) => (arranged[position], next) = (Some(value), position + 1),
                 None if schema.time.as_ref() == Some(name) => {}
                 None => {
                     let near =
@@ -142,12 +146,16 @@ impl Catalog {
         &self,
         id: SchemaId,
         message: &'m Message,
-    ) -> Result<Vec<&'m Value>, Rejection> {
+    ) -> Result<Few<&'m Value>, Rejection> {
         let (attributes, given) = (&self.vocabulary[id].attributes, &parts(message).values);
-        if given.len() == attributes.len()
-            && given.iter().zip(attributes).all(|((name, _), &own)| *name == self.vocabulary[own])
-        {
-            return Ok(given.iter().map(|(_, value)| value).collect());
+        let mut values = Few::new();
+        for ((name, value), &own) in given.iter().zip(attributes) {
+            if *name == self.vocabulary[own] {
+                values.push(value);
+            }
+        }
+        if values.len() == attributes.len() && given.len() == attributes.len() {
+            return Ok(values);
         }
         let arranged = self.arrange(id, message)?.into_iter().zip(attributes);
         arranged

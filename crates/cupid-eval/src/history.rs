@@ -8,10 +8,11 @@ use cupid_syntax::{AttributeId, SchemaId, Value, Vocabulary};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use slab::Slab;
+use smallvec::SmallVec;
 use tosca_source::text::clipped;
 use tosca_source::{Map, id};
 
-use crate::binding::named;
+use crate::binding::{named, search};
 use crate::layout::{Layout, Place};
 use crate::{Pins, Rejection, RejectionKind, reject};
 
@@ -37,13 +38,13 @@ struct Bound {
 pub(crate) struct Record {
     pub table: usize,
     values: Vec<Bound>,
-    pub events: Vec<Occurrence>,
+    pub events: SmallVec<[Occurrence; 3]>,
 }
 
 impl Record {
     #[inline]
     fn find(&self, attribute: AttributeId) -> Result<usize, usize> {
-        self.values.binary_search_by_key(&attribute, |bound| bound.attribute)
+        search(&self.values, attribute, |bound| bound.attribute)
     }
 
     #[inline]
@@ -66,10 +67,7 @@ impl Record {
 
     #[inline]
     pub(crate) fn event(&self, schema: SchemaId) -> Option<&Occurrence> {
-        self.events
-            .binary_search_by_key(&schema, |event| event.schema)
-            .ok()
-            .map(|index| &self.events[index])
+        search(&self.events, schema, |event| event.schema).ok().map(|index| &self.events[index])
     }
 
     pub(crate) fn pins(&self, attributes: &[AttributeId]) -> Pins {
@@ -83,17 +81,23 @@ impl Record {
 /// Where an event that contradicts nothing belongs. Valid until the history changes.
 #[derive(Clone, Copy)]
 pub struct Spot {
-    hash: u64,
+    hash: u32,
     record: Option<RecordId>,
     /// The same event, if it is already there.
     pub earlier: Option<Occurrence>,
+}
+
+/// Half a hash is stored, so that more of the index fits in cache. The table reads both ends.
+#[inline]
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }
 
 #[derive(Clone)]
 pub struct History {
     pub(crate) layout: Arc<Layout>,
     pub(crate) records: Slab<Record>,
-    by_key: HashTable<(u64, RecordId)>,
+    by_key: HashTable<(u32, RecordId)>,
     pub(crate) by_link: Map<(usize, AttributeId, Value), BTreeSet<RecordId>>,
     hasher: RandomState,
 }
@@ -131,16 +135,16 @@ impl History {
             .collect()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find<'v>(
         &self,
         table: usize,
         key: impl Iterator<Item = &'v Value> + Clone,
-    ) -> (u64, Option<RecordId>) {
+    ) -> (u32, Option<RecordId>) {
         let mut hasher = self.hasher.build_hasher();
         table.hash(&mut hasher);
         key.clone().for_each(|value| value.hash(&mut hasher));
-        let hash = hasher.finish();
+        let hash = hasher.finish() as u32;
         let has_key = |record: &Record| {
             record.table == table
                 && self.layout.tables[table]
@@ -152,13 +156,13 @@ impl History {
         (
             hash,
             self.by_key
-                .find(hash, |&(other, id)| other == hash && has_key(self.record(id)))
+                .find(spread(hash), |&(other, id)| other == hash && has_key(self.record(id)))
                 .map(|entry| entry.1),
         )
     }
 
     #[inline]
-    fn locate(&self, place: &Place, values: &[&Value]) -> (u64, Option<RecordId>) {
+    fn locate(&self, place: &Place, values: &[&Value]) -> (u32, Option<RecordId>) {
         self.find(place.table, place.keys.iter().map(|&position| values[position]))
     }
 
@@ -175,23 +179,35 @@ impl History {
             (spot.hash, spot.record) = self.locate(place, values);
             let Some(record) = spot.record.map(|id| self.record(id)) else { continue };
             for &(attribute, position) in &place.values {
-                if let Some(known) =
-                    record.value(attribute).filter(|&known| known != values[position])
-                {
-                    let key =
-                        named(&record.pins(&self.layout.tables[place.table].keys), vocabulary);
-                    let (message, name) = (&vocabulary[schema].name, &vocabulary[attribute]);
-                    let [given, known] = [values[position], known]
-                        .map(|value| clipped(&value.to_string(), 40).into_owned());
-                    let cause = format!(
-                        "`{message}` says that `{name}` is {given}, but for {key} it is {known}"
-                    );
-                    return Err(reject(RejectionKind::Contradiction, Some(name), cause));
+                if record.value(attribute).is_some_and(|known| known != values[position]) {
+                    return Err(self.contradiction(
+                        record,
+                        (schema, attribute),
+                        values[position],
+                        vocabulary,
+                    ));
                 }
             }
         }
         spot.earlier = spot.record.and_then(|id| self.record(id).event(schema).copied());
         Ok(spot)
+    }
+
+    #[cold]
+    fn contradiction(
+        &self,
+        record: &Record,
+        (schema, attribute): (SchemaId, AttributeId),
+        given: &Value,
+        vocabulary: &Vocabulary,
+    ) -> Rejection {
+        let key = named(&record.pins(&self.layout.tables[record.table].keys), vocabulary);
+        let (message, name) = (&vocabulary[schema].name, &vocabulary[attribute]);
+        let [given, known] = [given, record.value(attribute).unwrap_or(given)]
+            .map(|value| clipped(&value.to_string(), 40).into_owned());
+        let cause =
+            format!("`{message}` says that `{name}` is {given}, but for {key} it is {known}");
+        reject(RejectionKind::Contradiction, Some(name), cause)
     }
 
     /// Adds a checked event. A repeat keeps the earliest time.
@@ -211,12 +227,13 @@ impl History {
             );
         }
         let events = &mut self.records[id.index()].events;
-        match events.binary_search_by_key(&event.schema, |event| event.schema) {
+        match search(events, event.schema, |event| event.schema) {
             Ok(index) => {
                 let earlier = &mut events[index];
                 (earlier.time, earlier.open) =
                     (earlier.time.min(event.time), earlier.open || event.open);
             }
+            Err(index) if index == events.len() => events.push(event),
             Err(index) => events.insert(index, event),
         }
         id
@@ -227,7 +244,7 @@ impl History {
         let table = &self.layout.tables[record.table];
         let (hash, _) =
             self.find(record.table, table.keys.iter().filter_map(|&key| record.value(key)));
-        if let Ok(entry) = self.by_key.find_entry(hash, |entry| entry.1 == id) {
+        if let Ok(entry) = self.by_key.find_entry(spread(hash), |entry| entry.1 == id) {
             entry.remove();
         }
         let record = self.records.remove(id.index());
@@ -246,16 +263,16 @@ impl History {
 struct Writer<'h> {
     layout: &'h Layout,
     records: &'h mut Slab<Record>,
-    by_key: &'h mut HashTable<(u64, RecordId)>,
+    by_key: &'h mut HashTable<(u32, RecordId)>,
     by_link: &'h mut Map<(usize, AttributeId, Value), BTreeSet<RecordId>>,
 }
 
 impl Writer<'_> {
-    #[inline]
+    #[inline(always)]
     fn write(
         &mut self,
         (schema, place): (SchemaId, usize),
-        (hash, found): (u64, Option<RecordId>),
+        (hash, found): (u32, Option<RecordId>),
         values: &[&Value],
         open: bool,
     ) -> RecordId {
@@ -266,9 +283,9 @@ impl Writer<'_> {
             let id = RecordId::new(self.records.insert(Record {
                 table: place.table,
                 values,
-                events: Vec::new(),
+                events: SmallVec::new(),
             }));
-            self.by_key.insert_unique(hash, (hash, id), |entry| entry.0);
+            self.by_key.insert_unique(spread(hash), (hash, id), |entry| spread(entry.0));
             id
         });
         let record = &mut self.records[id.index()];
@@ -276,15 +293,19 @@ impl Writer<'_> {
             match record.find(attribute) {
                 Ok(index) => record.values[index].open |= open,
                 Err(index) => {
+                    let value = values[position];
                     if record.values.len() == record.values.capacity() {
                         record.values.reserve_exact(record.values.len() / 2 + 1);
                     }
-                    record
-                        .values
-                        .insert(index, Bound { attribute, open, value: values[position].clone() });
+                    let bound = Bound { attribute, open, value: value.clone() };
+                    if index == record.values.len() {
+                        record.values.push(bound)
+                    } else {
+                        record.values.insert(index, bound)
+                    }
                     if table.links.contains(&attribute) {
                         self.by_link
-                            .entry((place.table, attribute, values[position].clone()))
+                            .entry((place.table, attribute, value.clone()))
                             .or_default()
                             .insert(id);
                     }

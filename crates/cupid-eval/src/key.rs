@@ -6,30 +6,35 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use cupid_syntax::Value;
+use smallvec::SmallVec;
 
-use crate::message::{Values, by_name, get, listed, set};
+use crate::message::{Pair, by_name, get, listed};
 
 /// The values of key parameters, which identify an enactment or an instance of a commitment.
 ///
 /// The order in which its parameters were given plays no part in comparing or hashing it.
 #[derive(Clone, Debug)]
-pub struct Key(Values);
+pub struct Key(SmallVec<[Pair; 1]>);
 
 #[inline]
-pub fn key(values: Values) -> Key {
-    Key(values)
+pub fn key(values: impl IntoIterator<Item = Pair>) -> Key {
+    let mut key = Key(SmallVec::new());
+    values.into_iter().for_each(|pair| key.0.push(pair));
+    key
 }
 
 impl Key {
     /// A key of one parameter.
     pub fn new(parameter: impl Into<Arc<str>>, value: impl Into<Value>) -> Self {
-        Self(vec![(parameter.into(), value.into())])
+        key([(parameter.into(), value.into())])
     }
 
-    /// Adds a parameter. Keys that tosca gives out list theirs in the order declared.
+    /// Sets the value of a parameter.
     #[must_use]
     pub fn with(mut self, parameter: impl Into<Arc<str>>, value: impl Into<Value>) -> Self {
-        set(&mut self.0, parameter.into(), value.into());
+        let parameter = parameter.into();
+        self.0.retain(|(name, _)| *name != parameter);
+        self.0.push((parameter, value.into()));
         self
     }
 
@@ -51,7 +56,7 @@ impl fmt::Display for Key {
 }
 
 /// For listing: by the parameters in the order declared, so that an order's lines stay together.
-pub(crate) fn as_listed(key: &Key) -> &Values {
+pub(crate) fn as_listed(key: &Key) -> &[Pair] {
     &key.0
 }
 

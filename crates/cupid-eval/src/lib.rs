@@ -17,9 +17,10 @@ mod relational;
 mod scalar;
 pub mod sql;
 mod ties;
+mod timers;
 
 pub use alignment::{Misalignment, View, view};
-pub use binding::Pins;
+pub use binding::{Few, Pins};
 pub use evaluator::Evaluator;
 pub use fit::Catalog;
 pub use history::{History, Occurrence, RecordId, Spot};
@@ -27,3 +28,4 @@ pub use instance::{Change, Instance, Obligation};
 pub use key::{Key, key};
 pub use message::Message;
 pub use rejection::{Rejection, RejectionKind, reject};
+pub use ties::Knowledge;

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use cupid_syntax::Value;
 use tosca_source::text::{join, printable};
 
-pub type Values = Vec<(Arc<str>, Value)>;
+pub(crate) type Pair = (Arc<str>, Value);
+pub type Values = Vec<Pair>;
 
 /// What a [`Message`] holds. The facade does not export this, so the fields stay private there.
 #[derive(Clone, Debug, Default)]
@@ -130,7 +131,7 @@ impl fmt::Debug for Message {
     }
 }
 
-pub(crate) fn by_name(values: &Values) -> Cow<'_, [(Arc<str>, Value)]> {
+pub(crate) fn by_name(values: &[Pair]) -> Cow<'_, [Pair]> {
     let mut sorted = Cow::from(values);
     if !values.is_sorted() {
         sorted.to_mut().sort_unstable();
@@ -138,17 +139,17 @@ pub(crate) fn by_name(values: &Values) -> Cow<'_, [(Arc<str>, Value)]> {
     sorted
 }
 
-pub(crate) fn get<'v>(values: &'v Values, parameter: &str) -> Option<&'v Value> {
+pub(crate) fn get<'v>(values: &'v [Pair], parameter: &str) -> Option<&'v Value> {
     values.iter().find(|(name, _)| &**name == parameter).map(|(_, value)| value)
 }
 
-pub(crate) fn set(values: &mut Values, parameter: Arc<str>, value: Value) {
+fn set(values: &mut Values, parameter: Arc<str>, value: Value) {
     match values.iter_mut().find(|(name, _)| *name == parameter) {
         Some((_, earlier)) => *earlier = value,
         None => values.push((parameter, value)),
     }
 }
 
-pub(crate) fn listed(values: &Values) -> String {
+pub(crate) fn listed(values: &[Pair]) -> String {
     join(values.iter().map(|(name, value)| format!("{}={value}", printable(name))), ", ")
 }

@@ -2,18 +2,23 @@
 //! history, and each formula is just two times.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, BinaryHeap};
+use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use cupid_syntax::{
-    CommitmentId, Commitments, Connective, Edge, Event, SchemaId, State, Term, TermId, Window,
+    Commitment, CommitmentId, Commitments, Connective, Edge, Event, SchemaId, State, Term, TermId,
+    Window,
 };
 
+use smallvec::SmallVec;
+
 use crate::RecordId;
+use crate::binding::search;
 use crate::evaluator::{Context, Debt, Inference};
 use crate::history::Record;
 use crate::layout::Layout;
 use crate::moment::{Moment, NEVER};
+use crate::timers::Timers;
 
 /// By commitment, the one table that all its events lie in, nested ones included.
 pub(crate) fn tables(model: &Commitments, layout: &Layout) -> Vec<Option<usize>> {
@@ -35,7 +40,7 @@ pub(crate) fn tables(model: &Commitments, layout: &Layout) -> Vec<Option<usize>>
 }
 
 struct Plan {
-    /// By commitment, its own terms.
+    /// By commitment, the terms of its own clauses.
     terms: Vec<Vec<TermId>>,
     /// By schema and by commitment, the commitments that name it.
     message_readers: Vec<Vec<CommitmentId>>,
@@ -47,14 +52,26 @@ struct Plan {
 #[derive(Clone, Copy)]
 struct Standing {
     commitment: CommitmentId,
-    /// One bit for each of `times` that is set, the last of which is when to look again.
+    /// One bit for each of `times` that is set. The others are zero.
     present: u8,
+    /// By state, and last when to look again.
     times: [i64; 6],
 }
 
 const WAKE: usize = 5;
 
 impl Standing {
+    fn empty(commitment: CommitmentId) -> Self {
+        Self { commitment, present: 0, times: [0; 6] }
+    }
+
+    /// One bit for each of `times` that is not the same in both.
+    #[inline]
+    fn differences(&self, other: &Self) -> u8 {
+        let moved = |index: usize| u8::from(self.times[index] != other.times[index]) << index;
+        (0..=WAKE).fold(self.present ^ other.present, |bits, index| bits | moved(index))
+    }
+
     #[inline]
     fn get(&self, index: usize) -> Option<i64> {
         (self.present >> index & 1 == 1).then_some(self.times[index])
@@ -71,8 +88,8 @@ struct Times {
 pub(crate) struct Scalar {
     plan: Arc<Plan>,
     /// By record, sorted by commitment.
-    standings: Vec<Vec<Standing>>,
-    timers: BTreeSet<(i64, RecordId, CommitmentId)>,
+    standings: Vec<SmallVec<[Standing; 1]>>,
+    timers: Timers,
     /// Nested commitments come out first.
     stale: BinaryHeap<Reverse<(CommitmentId, RecordId)>>,
     /// By term.
@@ -90,7 +107,8 @@ impl Scalar {
         tracked.iter().for_each(|id| plan.reported[id.index()] = true);
         for id in model.ids().rev() {
             if plan.reported[id.index()] || !plan.lifecycle_readers[id.index()].is_empty() {
-                plan.terms[id.index()] = model.within(&model[id].lifecycle, false);
+                plan.terms[id.index()] =
+                    model.within(&[model[id].create, model[id].detach, model[id].discharge], false);
                 for event in model.events(&plan.terms[id.index()]) {
                     match event {
                         Event::Message(group) => {
@@ -107,7 +125,7 @@ impl Scalar {
         Self {
             plan: Arc::new(plan),
             standings: Vec::new(),
-            timers: BTreeSet::new(),
+            timers: Timers::default(),
             stale: BinaryHeap::new(),
             scratch,
         }
@@ -122,7 +140,7 @@ impl Scalar {
 
     #[inline]
     pub(crate) fn next_deadline(&self) -> Option<i64> {
-        self.timers.first().map(|timer| timer.0)
+        self.timers.earliest().map(|timer| timer.0)
     }
 
     /// The records that wait for a deadline.
@@ -137,10 +155,10 @@ impl Scalar {
         context: &Context<'_>,
         report: &mut impl FnMut(Inference, Option<i64>),
     ) {
-        while let Some(&(_, record, commitment)) =
-            self.timers.first().filter(|timer| timer.0 <= context.now)
+        while let Some(timer @ (_, record, commitment)) =
+            self.timers.earliest().filter(|timer| timer.0 <= context.now)
         {
-            self.timers.pop_first();
+            self.timers.remove(timer);
             self.stale.push(Reverse((commitment, record)));
         }
         let mut last = None;
@@ -159,13 +177,12 @@ impl Scalar {
         report: &mut impl FnMut(Inference, Option<i64>),
     ) {
         if self.standings.len() <= id.index() {
-            self.standings.resize(id.index() + 1, Vec::new());
+            self.standings.resize(id.index() + 1, SmallVec::new());
         }
         let (record, standings) = (context.history.record(id), &mut self.standings[id.index()]);
         let judge = Judge { context, record, standings, times: &mut self.scratch, wake: NEVER };
         let new = judge.commitment(commitment, &self.plan.terms[commitment.index()]);
-        let old = match standings.binary_search_by_key(&commitment, |standing| standing.commitment)
-        {
+        let old = match search(standings, commitment, |standing| standing.commitment) {
             Ok(index) => std::mem::replace(&mut standings[index], new),
             Err(_) if new.present == 0 => return,
             Err(index) => {
@@ -173,19 +190,15 @@ impl Scalar {
                     standings.reserve_exact(standings.len() / 2 + 1);
                 }
                 standings.insert(index, new);
-                Standing { present: 0, ..new }
+                Standing::empty(commitment)
             }
         };
-        if old.get(WAKE) != new.get(WAKE) {
-            old.get(WAKE)
-                .into_iter()
-                .for_each(|due| _ = self.timers.remove(&(due, id, commitment)));
-            self.timers.extend(new.get(WAKE).map(|due| (due, id, commitment)));
+        let differences = old.differences(&new);
+        if differences >> WAKE == 1 {
+            old.get(WAKE).into_iter().for_each(|due| self.timers.remove((due, id, commitment)));
+            new.get(WAKE).into_iter().for_each(|due| self.timers.insert((due, id, commitment)));
         }
-        for state in State::ALL
-            .into_iter()
-            .filter(|&state| old.get(state as usize) != new.get(state as usize))
-        {
+        for state in State::ALL.into_iter().filter(|&state| differences >> state as u8 & 1 == 1) {
             self.plan.lifecycle_readers[commitment.index()]
                 .iter()
                 .for_each(|&outer| self.stale.push(Reverse((outer, id))));
@@ -210,7 +223,7 @@ impl Scalar {
             standing
                 .get(WAKE)
                 .into_iter()
-                .for_each(|due| _ = self.timers.remove(&(due, record, standing.commitment)));
+                .for_each(|due| self.timers.remove((due, record, standing.commitment)));
         }
     }
 
@@ -289,15 +302,38 @@ impl Judge<'_> {
         for &term in terms {
             self.times[term.index()] = self.term(&model[term]);
         }
-        let mut standing = Standing { commitment, present: 0, times: [0; 6] };
-        let met = model[commitment].lifecycle.iter().map(|term| self.times[term.index()].met);
-        for (index, time) in met.chain([self.wake]).enumerate() {
+        let mut standing = Standing::empty(commitment);
+        let [created, detached, discharged, expired, violated] = self.lifecycle(&model[commitment]);
+        let all = [created, detached, discharged, expired, violated, self.wake];
+        for (index, time) in all.into_iter().enumerate() {
             if let Ok(time) = i64::try_from(time) {
                 standing.present |= 1 << index;
                 standing.times[index] = time;
             }
         }
         standing
+    }
+
+    /// The lifecycle formulas, worked out once and for all: they are most of a small commitment.
+    #[inline]
+    fn lifecycle(&mut self, commitment: &Commitment) -> [i128; 5] {
+        let create = self.times[commitment.create.index()];
+        let detach = self.times[commitment.detach.index()];
+        let discharge = self.times[commitment.discharge.index()];
+        let detached = create.met.max(detach.met);
+        let discharged = create.met.min(detach.met).max(discharge.met);
+        let expired = self.except(create.met, detach.missed);
+        let violated = self.except(detached, discharge.missed);
+        [create.met, detached, discharged, expired, violated]
+    }
+
+    #[inline]
+    fn except(&mut self, met: i128, missed: Moment) -> i128 {
+        if met == NEVER || missed.time == NEVER {
+            NEVER
+        } else {
+            self.if_due(Moment::at(met).later(missed))
+        }
     }
 
     #[inline]
@@ -345,41 +381,50 @@ impl Judge<'_> {
     #[inline]
     fn window(&mut self, window: &Window) -> Times {
         let time = self.event(window.event);
-        let (lower, upper) =
-            (window.lower.map(|edge| self.edge(edge)), window.upper.map(|edge| self.edge(edge)));
-        let inside = lower.is_none_or(|lower| lower <= time)
-            && upper.is_none_or(|upper| upper != NEVER && time < upper);
-        let early =
-            if lower.is_some_and(|lower| lower != NEVER && time < lower) { time } else { NEVER };
-        let late = upper.filter(|&upper| upper <= time).unwrap_or(NEVER);
-        Times {
-            met: if inside { time } else { NEVER },
-            missed: Moment::at(early).earlier(Moment::deadline(late, self.context.grace)),
+        let mut times = Times { met: time, missed: Moment::NEVER };
+        match window.upper.as_ref().map(|edge| self.edge(edge)) {
+            Some(NEVER) => times.met = NEVER,
+            Some(upper) if upper <= time => {
+                times = Times { met: NEVER, missed: Moment::deadline(upper, self.context.grace) }
+            }
+            _ => {}
         }
+        match window.lower.as_ref().map(|edge| self.edge(edge)) {
+            Some(NEVER) => times.met = NEVER,
+            Some(lower) if time < lower => {
+                times = Times { met: NEVER, missed: times.missed.earlier(Moment::at(time)) }
+            }
+            _ => {}
+        }
+        times
     }
 
     /// [`NEVER`] stands for unknown.
-    #[inline]
-    fn edge(&mut self, edge: Edge) -> i128 {
-        match edge.anchor.map_or(0, |anchor| self.event(anchor)) {
+    #[inline(always)]
+    fn edge(&mut self, edge: &Edge) -> i128 {
+        let Some(anchor) = edge.anchor else { return edge.offset.into() };
+        match self.event(anchor) {
             NEVER => NEVER,
             time => time + i128::from(edge.offset),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn event(&mut self, event: Event) -> i128 {
         let time = match event {
             Event::Message(group) => {
                 self.record.event(self.context.model[group].schemas[0]).map(|event| event.time)
             }
             Event::Lifecycle(nested, state) => {
-                let index =
-                    self.standings.binary_search_by_key(&nested, |standing| standing.commitment);
+                let index = search(self.standings, nested, |standing| standing.commitment);
                 index.ok().and_then(|index| self.standings[index].get(state as usize))
             }
         };
-        time.map_or(NEVER, |time| self.if_due(Moment::at(time.into())))
+        match time {
+            Some(time) if time <= self.context.now => time.into(),
+            Some(later) => self.if_due(Moment::at(later.into())),
+            None => NEVER,
+        }
     }
 
     #[inline]

@@ -5,9 +5,44 @@ use tosca_source::Set;
 
 use crate::binding::{Binding, binds_all, get};
 use crate::history::Record;
-use crate::{History, Pins, RecordId};
+use crate::{Few, History, Pins, RecordId};
+
+/// What a role knows when it sends one schema under given keys.
+pub struct Knowledge<'h> {
+    history: &'h History,
+    keys: &'h Binding,
+    /// The schema's own table, if the keys are exactly its keys, and their record in it.
+    own: Option<(usize, Option<&'h Record>)>,
+}
+
+impl<'h> Knowledge<'h> {
+    /// As [`History::known`]. What only the schema's own table holds takes no search.
+    #[inline]
+    pub fn of(&self, attribute: AttributeId, all: bool) -> Few<&'h Value> {
+        match self.own {
+            Some((table, record)) if self.history.layout.holders[attribute.index()] == [table] => {
+                let mut values = Few::new();
+                record
+                    .and_then(|record| record.known(attribute))
+                    .into_iter()
+                    .for_each(|value| values.push(value));
+                values
+            }
+            _ => self.history.known(self.keys, attribute, all).into(),
+        }
+    }
+}
 
 impl History {
+    #[inline]
+    pub fn knowledge<'h>(&'h self, schema: SchemaId, keys: &'h Binding) -> Knowledge<'h> {
+        let table = self.layout.places[schema.index()][0].table;
+        let own = keys.iter().map(|key| &key.0).eq(&self.layout.tables[table].keys).then(|| {
+            (table, self.find(table, keys.iter().map(|key| &key.1)).1.map(|id| self.record(id)))
+        });
+        Knowledge { history: self, keys, own }
+    }
+
     /// The keys that identify a whole enactment. There may be none.
     pub fn common_keys(&self) -> &[AttributeId] {
         &self.layout.common

@@ -119,17 +119,26 @@ impl<V> Expr<V> {
             Self::Any(all) => all.iter().any(|e| e.holds(lookup)),
             Self::All(all) => all.iter().all(|e| e.holds(lookup)),
             Self::Not(inner) => !inner.holds(lookup),
-            Self::Compare(a, test, b) => {
-                a.value(lookup).zip(b.value(lookup)).is_some_and(|(a, b)| test.holds(&a, &b))
-            }
+            Self::Compare(a, test, b) => match (a.atom(lookup), b.atom(lookup)) {
+                (Some(a), Some(b)) => test.holds(a, b),
+                _ => a.value(lookup).zip(b.value(lookup)).is_some_and(|(a, b)| test.holds(&a, &b)),
+            },
             operand => operand.value(lookup).and_then(|value| value.as_bool()) == Some(true),
+        }
+    }
+
+    /// The value of a literal or a variable, which needs no copy.
+    fn atom<'e, 'v: 'e>(&'e self, lookup: &impl Fn(&V) -> Option<&'v Value>) -> Option<&'e Value> {
+        match self {
+            Self::Literal(value) => Some(value),
+            Self::Variable(variable) => lookup(variable),
+            _ => None,
         }
     }
 
     fn value<'v>(&self, lookup: &impl Fn(&V) -> Option<&'v Value>) -> Option<Value> {
         match self {
-            Self::Literal(value) => Some(value.clone()),
-            Self::Variable(variable) => lookup(variable).cloned(),
+            Self::Literal(_) | Self::Variable(_) => self.atom(lookup).cloned(),
             Self::Negate(inner) => Operator::Subtract.apply(&0.into(), &inner.value(lookup)?),
             Self::Arithmetic(first, rest) => (rest.iter())
                 .try_fold(first.value(lookup)?, |sum, (operator, e)| {

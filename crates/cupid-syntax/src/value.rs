@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::fmt::{self, Write};
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use tosca_source::text::is_unprintable;
@@ -10,8 +11,29 @@ use tosca_source::text::is_unprintable;
 ///
 /// `7` and `7.0` are the same value; `"7"` is another. Values are made with `From`, display as
 /// JSON, and are cheap to clone. A float that is not finite becomes JSON's `null`.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Eq, PartialOrd, Ord)]
 pub struct Value(Repr);
+
+// Keys are mostly integers, and are compared and hashed for every message.
+impl PartialEq for Value {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        match (&self.0, &other.0) {
+            (Repr::Int(a), Repr::Int(b)) => a == b,
+            (a, b) => a == b,
+        }
+    }
+}
+
+impl Hash for Value {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match &self.0 {
+            Repr::Int(number) => number.hash(state),
+            other => other.hash(state),
+        }
+    }
+}
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Repr {
@@ -56,6 +78,7 @@ pub fn opaque(canonical_json: &str) -> Value {
 }
 
 /// Roughly the bytes that a value takes in a message.
+#[inline]
 pub fn size(value: &Value) -> usize {
     match &value.0 {
         Repr::Text(text) | Repr::Json(text) => text.len(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bspl_syntax::{MessageId, RoleId};
 use cupid_eval::message::parts;
-use cupid_eval::{Change, Evaluator, Key, Message, Occurrence, Rejection, View, view};
+use cupid_eval::{Change, Evaluator, Few, Key, Message, Occurrence, Rejection, View, view};
 use cupid_syntax::Value;
 use tosca_rewrite::schema_of;
 use tosca_source::Set;
@@ -172,9 +172,9 @@ impl Agent {
         &mut self,
         now: i64,
         message: &Message,
-    ) -> Result<(MessageId, Vec<Value>), Rejection> {
+    ) -> Result<(MessageId, Few<Value>), Rejection> {
         let (id, owned) = self.complete(message)?;
-        self.emit(now, now, id, &Vec::from_iter(&owned))?;
+        self.emit(now, now, id, &Few::from_iter(&owned))?;
         Ok((id, owned))
     }
 

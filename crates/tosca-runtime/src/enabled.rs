@@ -114,8 +114,9 @@ impl Agent {
 
     fn may_send(&self, id: MessageId, keys: &Pins) -> bool {
         let (message, history) = (&self.plan.protocol()[id], self.evaluator.history());
+        let knowledge = history.knowledge(schema_of(id), keys);
         let is_repeat = || history.has(schema_of(id), keys);
-        message.uses.iter().all(|&u| self.is_known(u, keys) == (u.adornment == Adornment::In))
+        message.uses.iter().all(|&u| self.is_known(u, &knowledge) == (u.adornment == Adornment::In))
             && !is_repeat()
     }
 

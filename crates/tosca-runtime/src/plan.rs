@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bspl_syntax::{MessageId, Protocol, RoleId};
 use cupid_eval::message::{Parts, assemble};
-use cupid_eval::{Catalog, Key, Message, Rejection, RejectionKind, key, reject};
+use cupid_eval::{Catalog, Few, Key, Message, Rejection, RejectionKind, key, reject};
 use cupid_syntax::{Commitments, Value};
 use tosca_compose::{Route, Synthesis};
 use tosca_rewrite::{message_of, schema_of, vocabulary};
@@ -25,7 +25,7 @@ pub struct Plan {
 /// A message of the input, however it travelled.
 pub(crate) struct Content<'m> {
     pub message: MessageId,
-    pub values: Vec<&'m Value>,
+    pub values: Few<&'m Value>,
     /// False if it came sealed.
     pub open: bool,
 }
@@ -83,12 +83,12 @@ impl Plan {
     }
 
     /// The schema and values of a message that `role` may receive.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn incoming<'m>(
         &self,
         message: &'m Message,
         role: RoleId,
-    ) -> Result<(MessageId, Vec<&'m Value>), Rejection> {
+    ) -> Result<(MessageId, Few<&'m Value>), Rejection> {
         let name = &*self.protocol()[role].name;
         if let Some(other) =
             message.recipient().filter(|&other| other != name && composed(other) != name)
@@ -128,11 +128,11 @@ impl Plan {
     }
 
     /// The message of the input that a message of the output conveys. A seal conveys none.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn unwrap<'m>(
         &self,
         message: MessageId,
-        values: Vec<&'m Value>,
+        values: Few<&'m Value>,
     ) -> Option<Content<'m>> {
         let Some(route) = self.part_of(message) else {
             return Some(Content { message, values, open: true });
@@ -196,9 +196,7 @@ impl Plan {
 
     pub(crate) fn key(&self, message: MessageId, values: &[&Value]) -> Key {
         let keys = self.protocol()[message].carried().zip(values).filter(|(u, _)| u.key);
-        key(keys
-            .map(|(u, &value)| (self.protocol()[u.parameter].name.clone(), value.clone()))
-            .collect())
+        key(keys.map(|(u, &value)| (self.protocol()[u.parameter].name.clone(), value.clone())))
     }
 
     /// Which transmission a message made by [`Plan::addressed`] is.

@@ -177,7 +177,7 @@ impl Replay {
                     Occurrence { schema, time: event.time, open: true },
                     &borrowed,
                 );
-                (id, values, event.time)
+                (id, values.into_vec(), event.time)
             }
         };
         let entry = self.sent.entry((id, values));

@@ -1,7 +1,7 @@
 //! BSPL's rule for sending: every `in` known, and no `out` or `nil`.
 
 use bspl_syntax::{Adornment, MessageId, Use};
-use cupid_eval::{Message, Pins, Rejection, RejectionKind, reject};
+use cupid_eval::{Few, Knowledge, Message, Rejection, RejectionKind, reject};
 use cupid_syntax::Value;
 use tosca_rewrite::{attribute_of, message_of, schema_of};
 
@@ -9,7 +9,7 @@ use crate::Agent;
 
 impl Agent {
     /// The schema that `message` may be sent as, and all its values in that schema's order.
-    pub(crate) fn complete(&self, message: &Message) -> Result<(MessageId, Vec<Value>), Rejection> {
+    pub(crate) fn complete(&self, message: &Message) -> Result<(MessageId, Few<Value>), Rejection> {
         self.plan.catalog.choose(message, |schema| {
             let id = message_of(schema);
             self.plan.check_sender(id, self.role)?;
@@ -39,49 +39,55 @@ impl Agent {
         }
     }
 
-    fn fill(&self, id: MessageId, given: &[Option<&Value>]) -> Result<Vec<Value>, Rejection> {
+    fn fill(&self, id: MessageId, given: &[Option<&Value>]) -> Result<Few<Value>, Rejection> {
         let message = &self.plan.protocol()[id];
         let carried = || message.carried().zip(given.iter().copied());
-        let mut keys: Pins = carried()
-            .filter(|(u, _)| u.key)
-            .filter_map(|(u, value)| Some((attribute_of(u.parameter), value?.clone())))
-            .collect();
+        let history = self.evaluator.history();
+        let (mut keys, mut lacking) = (Few::new(), Vec::new());
+        for (key, value) in carried().filter(|(u, _)| u.key) {
+            match value {
+                Some(value) => keys.push((attribute_of(key.parameter), value.clone())),
+                None => lacking.push(key),
+            }
+        }
         keys.sort_unstable_by_key(|pin| pin.0);
-        for (key, _) in carried().filter(|(u, value)| u.key && value.is_none()) {
+        for key in lacking {
             if keys.is_empty() {
                 return Err(self.plan.catalog.missing(schema_of(id), attribute_of(key.parameter)));
             }
-            keys.push((attribute_of(key.parameter), self.value(id, *key, None, &keys)?));
+            let value = self.value(id, *key, None, &history.knowledge(schema_of(id), &keys))?;
+            keys.push((attribute_of(key.parameter), value));
             keys.sort_unstable_by_key(|pin| pin.0);
         }
-        let mut values = Vec::with_capacity(given.len());
+        let (mut values, knowledge) = (Few::new(), history.knowledge(schema_of(id), &keys));
         for (mention, value) in carried() {
-            values.push(self.value(id, *mention, value, &keys)?);
+            values.push(self.value(id, *mention, value, &knowledge)?);
         }
         message
             .uses
             .iter()
             .filter(|u| u.adornment == Adornment::Nil)
-            .try_for_each(|nil| self.check_unknown(id, *nil, &keys))?;
+            .try_for_each(|nil| self.check_unknown(id, *nil, &knowledge))?;
         Ok(values)
     }
 
     /// The value to send for one parameter, given what the caller offers.
+    #[inline]
     fn value(
         &self,
         id: MessageId,
         mention: Use,
         offered: Option<&Value>,
-        keys: &Pins,
+        knowledge: &Knowledge<'_>,
     ) -> Result<Value, Rejection> {
         let (attribute, is_given) =
             (attribute_of(mention.parameter), self.plan.protocol()[mention.parameter].is_given());
         let missing = || self.plan.catalog.missing(schema_of(id), attribute);
         if mention.adornment == Adornment::Out {
             let value = offered.ok_or_else(missing)?;
-            return self.check_unknown(id, mention, keys).map(|()| value.clone());
+            return self.check_unknown(id, mention, knowledge).map(|()| value.clone());
         }
-        let known = self.evaluator.history().known(keys, attribute, offered.is_some());
+        let known = knowledge.of(attribute, offered.is_some());
         match (offered, &known[..]) {
             (None, &[only]) => Ok(only.clone()),
             (Some(value), known) if known.contains(&value) || is_given => Ok(value.clone()),
@@ -99,23 +105,25 @@ impl Agent {
         }
     }
 
-    pub(crate) fn is_known(&self, mention: Use, keys: &Pins) -> bool {
+    pub(crate) fn is_known(&self, mention: Use, knowledge: &Knowledge<'_>) -> bool {
         self.plan.protocol()[mention.parameter].is_given()
-            || !self
-                .evaluator
-                .history()
-                .known(keys, attribute_of(mention.parameter), false)
-                .is_empty()
+            || !knowledge.of(attribute_of(mention.parameter), false).is_empty()
     }
 
-    fn check_unknown(&self, id: MessageId, mention: Use, keys: &Pins) -> Result<(), Rejection> {
-        if self.is_known(mention, keys) {
+    fn check_unknown(
+        &self,
+        id: MessageId,
+        mention: Use,
+        knowledge: &Knowledge<'_>,
+    ) -> Result<(), Rejection> {
+        if self.is_known(mention, knowledge) {
             Err(self.refusal(RejectionKind::AlreadyKnown, id, mention, "already knows"))
         } else {
             Ok(())
         }
     }
 
+    #[cold]
     fn refusal(&self, kind: RejectionKind, id: MessageId, mention: Use, verb: &str) -> Rejection {
         let (message, parameter) =
             (&self.plan.protocol()[id].name, &self.plan.protocol()[mention.parameter].name);

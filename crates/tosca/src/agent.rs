@@ -101,6 +101,7 @@ impl Agent {
     }
 
     /// The next thing for the caller to do. Outputs pile up until they are taken.
+    #[inline]
     pub fn next_output(&mut self) -> Option<Output> {
         self.0.next_output()
     }

@@ -40,7 +40,7 @@ fn load(dialect: Dialect) -> Count {
     let (mut input, mut output) =
         (psql.stdin.take().unwrap(), BufReader::new(psql.stdout.take().unwrap()).lines());
     // Temporary tables go away with the connection.
-    writeln!(input, "SET temp_buffers = '1GB'; SET search_path = pg_temp;\n{script}").unwrap();
+    writeln!(input, "SET client_min_messages = warning; SET temp_buffers = '1GB'; SET search_path = pg_temp;\n{script}").unwrap();
     Box::new(move |query| {
         writeln!(input, "{query};").unwrap();
         output.next().unwrap().unwrap().parse().unwrap()

@@ -169,7 +169,7 @@ impl Writer<'_> {
                 .collect();
             let view = self.create(
                 &format!("{name}, each row once"),
-                &first_times(&name, &columns, "MIN(t) AS t"),
+                &self.first_times(term, &columns, "t"),
                 &attributes,
                 1,
                 false,
@@ -311,27 +311,34 @@ impl Writer<'_> {
             (format!("c{}", key.index()), identifier(&self.model.vocabulary[key]))
         };
         let columns: Vec<_> = self.model.shape(term).keys.iter().map(column).collect();
-        let time = format!("CAST(MIN(t) AS {}) AS {TIME}", self.dialect.pick("INTEGER", "bigint"));
+
         self.script += &format!(
             "\nCREATE VIEW {} AS {};\n",
             identifier(name),
-            first_times(&self.terms[&term].name, &columns, &time)
+            self.first_times(term, &columns, TIME)
         );
     }
-}
 
-/// One row of `view` for each value of `columns`, which come with the names to give them.
-fn first_times(view: &str, columns: &[(String, String)], time: &str) -> String {
-    let selected =
-        String::from_iter(columns.iter().map(|(column, name)| format!("r.{column} AS {name}, ")));
-    let grouping = match columns {
-        [] => "HAVING COUNT(*) > 0".to_owned(),
-        _ => format!(
-            "GROUP BY {}",
-            join(columns.iter().map(|(column, _)| format!("r.{column}")), ", ")
-        ),
-    };
-    format!("SELECT {selected}{time} FROM {view} r {grouping}")
+    /// One row of `term` for each value of `columns`, which come with the names to give them.
+    fn first_times(&self, term: TermId, columns: &[(String, String)], time: &str) -> String {
+        let View { name: view, has_repeats, .. } = &self.terms[&term];
+        let selected = String::from_iter(
+            columns.iter().map(|(column, name)| format!("r.{column} AS {name}, ")),
+        );
+        let groups = join(columns.iter().map(|(column, _)| format!("r.{column}")), ", ");
+        let grouped = |grouping: String| {
+            let integer = self.dialect.pick("INTEGER", "bigint");
+            format!("SELECT {selected}CAST(MIN(t) AS {integer}) AS {time} FROM {view} r {grouping}")
+        };
+        match self.dialect {
+            _ if columns.is_empty() => grouped("HAVING COUNT(*) > 0".to_owned()),
+            // SQLite carries a filter into a union through a window function, but not a GROUP BY.
+            Dialect::Sqlite if *has_repeats => format!(
+                "SELECT DISTINCT {selected}CAST(MIN(t) OVER (PARTITION BY {groups}) AS INTEGER) AS {time} FROM {view} r"
+            ),
+            _ => grouped(format!("GROUP BY {groups}")),
+        }
+    }
 }
 
 /// The operands of a term, without those that only repeat another.

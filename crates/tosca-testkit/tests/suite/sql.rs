@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 use tosca::{Commitments, Dialect, Message, Protocol, State, Tracker, Value};
 use tosca_testkit::generate::history::History;
 
+use crate::fixtures::{DELIVER, SALE, commitments};
 use crate::properties::for_all;
 
 /// Runs `setup` and then `queries`, each of which gives one column of text.
@@ -27,7 +28,7 @@ fn run(dialect: Dialect, setup: &str, queries: &[String]) -> Vec<String> {
         return queries.iter().flat_map(rows).collect();
     }
     let script = format!(
-        "SET jit = off; BEGIN; SET LOCAL search_path = pg_temp;\n{setup}{};\nROLLBACK;\n",
+        "SET jit = off; SET client_min_messages = warning; BEGIN; SET LOCAL search_path = pg_temp;\n{setup}{};\nROLLBACK;\n",
         queries.join(";\n")
     );
     let mut psql = Command::new("psql")
@@ -154,6 +155,27 @@ fn sqlite_agrees_with_the_evaluator() {
 fn postgres_agrees_with_the_evaluator() {
     generated(Dialect::Postgres, 256);
     awkward(Dialect::Postgres);
+}
+
+#[test]
+fn sqlite_answers_for_one_key_without_scanning_the_others() {
+    let nested = "commitment Thank Buyer to Seller create discharged(Deliver) discharge pay[, ship + 9] or ship";
+    let commitments = commitments(SALE, &format!("{DELIVER}{nested}"));
+    let events = r#"INSERT INTO offer WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 500) SELECT i, 30, 0 FROM n;
+        INSERT INTO pay SELECT "order", 30, 30, 1 FROM offer;
+        INSERT INTO ship SELECT "order", 'p', 2 FROM offer;
+        UPDATE tosca_clock SET now = 99;"#;
+    let database = rusqlite::Connection::open_in_memory().unwrap();
+    database.execute_batch(&(commitments.to_sql(Dialect::Sqlite).unwrap() + events)).unwrap();
+    for (name, state) in commitments.names().flat_map(|name| State::ALL.map(|state| (name, state)))
+    {
+        let query = format!(r#"SELECT count(tosca_time) FROM "{name}_{state}" WHERE "order" = 7"#);
+        let mut statement = database.prepare(&query).unwrap();
+        let rows: i64 = statement.query_row([], |row| row.get(0)).unwrap();
+        assert_eq!(rows == 1, !matches!(state, State::Expired | State::Violated), "{query}");
+        let steps = statement.get_status(rusqlite::StatementStatus::VmStep);
+        assert!(steps < 5_000, "{query} took {steps} steps");
+    }
 }
 
 fn refusal(dialect: Dialect, messages: [&str; 2], parameter: &str) -> Option<String> {

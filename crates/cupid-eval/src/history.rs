@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
+use cupid_syntax::value::is_null;
 use cupid_syntax::{AttributeId, SchemaId, Value, Vocabulary};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
@@ -177,7 +178,12 @@ impl History {
         let mut spot = Spot { hash: 0, record: None, earlier: None };
         for place in self.layout.places[schema.index()].iter().rev() {
             (spot.hash, spot.record) = self.locate(place, values);
-            let Some(record) = spot.record.map(|id| self.record(id)) else { continue };
+            let Some(record) = spot.record.map(|id| self.record(id)) else {
+                if let Some(&position) = place.keys.iter().find(|&&key| is_null(values[key])) {
+                    return Err(null_key(schema, position, vocabulary));
+                }
+                continue;
+            };
             for &(attribute, position) in &place.values {
                 if record.value(attribute).is_some_and(|known| known != values[position]) {
                     return Err(self.contradiction(
@@ -257,6 +263,14 @@ impl History {
             }
         }
     }
+}
+
+/// Null is how JSON says that a value is missing, so it must not tie events together.
+#[cold]
+fn null_key(schema: SchemaId, position: usize, vocabulary: &Vocabulary) -> Rejection {
+    let (schema, kind) = (&vocabulary[schema], RejectionKind::MissingParameter);
+    let name = &vocabulary[schema.attributes[position]];
+    reject(kind, Some(name), format!("`{name}` is a key of `{}`, and cannot be null", schema.name))
 }
 
 /// The parts of a history that change, apart from the layout that says how.

@@ -77,6 +77,10 @@ pub fn opaque(canonical_json: &str) -> Value {
     Value(Repr::Json(canonical_json.into()))
 }
 
+pub fn is_null(value: &Value) -> bool {
+    matches!(&value.0, Repr::Json(json) if &**json == "null")
+}
+
 /// Roughly the bytes that a value takes in a message.
 #[inline]
 pub fn size(value: &Value) -> usize {

@@ -77,6 +77,13 @@ pub fn value(json: &str) -> serde_json::Result<Value> {
     })
 }
 
+/// Reads whole ticks, which a peer may write as `4.0`.
+pub(crate) fn stamp<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<i64>, D::Error> {
+    let ticks = |raw: &RawValue| value(raw.get()).ok()?.as_i64();
+    let refusal = || D::Error::custom("a stamp must be a whole number of ticks");
+    Option::deserialize(deserializer)?.map(|raw| ticks(raw).ok_or_else(refusal)).transpose()
+}
+
 /// What went wrong, without the position, which the caller knows better.
 pub(crate) fn cause(error: &serde_json::Error) -> String {
     let text = error.to_string();
@@ -100,7 +107,7 @@ struct Wire {
     from: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     to: Option<Arc<str>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "stamp", skip_serializing_if = "Option::is_none")]
     time: Option<i64>,
     values: Values,
 }

@@ -6,12 +6,13 @@ use bspl_syntax::MessageId;
 use bspl_syntax::ast::Item;
 use cupid_eval::message::{Parts, assemble, parts};
 use cupid_eval::{Message, Rejection};
+use cupid_syntax::value::is_null;
 use serde::{Deserialize, Serialize};
 use tosca_rewrite::{message_of, schema_of};
 use tosca_source::{Error, Map, Problem, composed};
 
 use crate::Plan;
-use crate::json::{Values, from_slice, most_bytes, to_string};
+use crate::json::{Values, from_slice, most_bytes, stamp, to_string};
 
 #[derive(Serialize, Deserialize)]
 struct Envelope {
@@ -24,7 +25,7 @@ struct Envelope {
 #[derive(Default, Serialize, Deserialize)]
 struct Meta {
     system: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "stamp", skip_serializing_if = "Option::is_none")]
     tosca_stamp: Option<i64>,
 }
 
@@ -119,7 +120,7 @@ impl Codec {
         let values = payload
             .0
             .into_iter()
-            .filter(|(name, value)| !(nils.contains(&name) && value.to_string() == "null"))
+            .filter(|(name, value)| !(nils.contains(&name) && is_null(value)))
             .collect();
         Ok(assemble(Parts {
             values,

@@ -3,12 +3,14 @@
 use std::collections::BTreeSet;
 
 use bspl_syntax::{MessageId, Protocol};
+use tosca_source::Set;
 
 use crate::budget::{Budget, Meter, STATE, Stop};
 use crate::compile::compile;
 use crate::graph::{Graph, Id};
+use crate::order::UNREACHABLE;
 
-/// Pruning walks the graph once per message, so it is done only up to this many.
+/// Pruning walks the graph once per message and fact, so it is done only up to this many.
 const MOST_PRUNED: usize = 1_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,6 +35,7 @@ pub fn relations(
     let sources = |fact: Id| {
         graph.produces.events.of(fact).iter().filter_map(|&event| graph.node(event).message())
     };
+    let echoes = echoes(&graph);
     let mut found = BTreeSet::new();
     for (to, &send) in protocol.message_ids().zip(&graph.sends) {
         let in_time =
@@ -44,8 +47,13 @@ pub fn relations(
                     .map(|fact| graph.produces.events.of(fact).len())
                     .sum::<usize>(),
         )?;
-        let needs: Vec<Vec<_>> =
-            graph.needs.facts.of(send).iter().map(|&fact| in_time(fact).collect()).collect();
+        let needs: Vec<Vec<_>> = graph
+            .needs
+            .facts
+            .of(send)
+            .iter()
+            .map(|&fact| in_time(fact).filter(|&from| !echoes.contains(&(fact, from))).collect())
+            .collect();
         for &from in needs.iter().flatten() {
             let follows = |all: &Vec<MessageId>| {
                 !all.is_empty() && all.iter().all(|&other| precedence.requires(other, from))
@@ -69,6 +77,28 @@ pub fn relations(
     Ok(found)
 }
 
+fn is_prunable(graph: &Graph) -> bool {
+    graph.sends.len() <= MOST_PRUNED && graph.web.edge_count() <= 100 * MOST_PRUNED
+}
+
+/// The messages that can bring a fact only once it is true, as a reply brings back a key.
+fn echoes(graph: &Graph) -> Set<(Id, MessageId)> {
+    let reached =
+        |skipped| Set::from_iter(graph.reachable(skipped).into_iter().map(|(node, _)| node));
+    let facts = (0..graph.len() as Id).filter(|&fact| {
+        graph.produces.events.of(fact).len() > 1 && graph.order.cycle[fact as usize].is_some()
+    });
+    let mut echoes = Set::default();
+    for fact in facts.take(if is_prunable(graph) { MOST_PRUNED } else { 0 }) {
+        let without = reached(Some(fact));
+        let later = graph.produces.events.of(fact).iter().filter(|&&event| {
+            !without.contains(&event) && graph.order.depth[event as usize] != UNREACHABLE
+        });
+        echoes.extend(later.filter_map(|&event| Some((fact, graph.node(event).message()?))));
+    }
+    echoes
+}
+
 /// By message, which others could be sent at all without it.
 struct Precedence(Vec<Vec<bool>>);
 
@@ -83,7 +113,7 @@ impl Precedence {
             reached.for_each(|message| sendable[message.index()] = true);
             sendable
         };
-        if graph.sends.len() > MOST_PRUNED || graph.web.edge_count() > 100 * MOST_PRUNED {
+        if !is_prunable(graph) {
             return Self(Vec::new());
         }
         let ever = without(None);

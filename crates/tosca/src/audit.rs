@@ -2,6 +2,7 @@
 
 use tosca_runtime::replay::{Outcome, replay};
 
+use crate::log::TimeStyle;
 use crate::picture::Sequence;
 use crate::{Clock, Diagnostic, Error, Log, Misalignment, Remedy, Synthesis, View};
 
@@ -63,6 +64,7 @@ impl Auditor {
         Ok(Audit {
             outcome: replay(synthesis.plan(), &log.inner, self.clock, self.at)?,
             synthesis: synthesis.clone(),
+            times: log.times,
         })
     }
 }
@@ -72,6 +74,7 @@ impl Auditor {
 pub struct Audit {
     outcome: Outcome,
     synthesis: Synthesis,
+    times: TimeStyle,
 }
 
 impl Audit {
@@ -103,7 +106,12 @@ impl Audit {
     pub fn to_mermaid(&self) -> String {
         let protocol = &self.synthesis.0.result.output;
         let label = |step: &tosca_runtime::replay::Step| {
-            format!("{}({}) at {}", protocol[step.message].name, step.key, step.time)
+            format!(
+                "{}({}) at {}",
+                protocol[step.message].name,
+                step.key,
+                self.times.show(step.time)
+            )
         };
         let steps = self
             .outcome
@@ -121,13 +129,14 @@ impl Audit {
             );
         }
         for (found, remedies) in self.misalignments() {
-            let lines = [format!("Misaligned: {found}")]
-                .into_iter()
-                .chain(remedies.iter().map(|remedy| format!("Ends when {remedy}")));
-            diagram.mark(
-                protocol.role(found.aware()).zip(protocol.role(found.unaware())),
-                &Vec::from_iter(lines),
-            );
+            let (commitment, key, state) = (found.commitment(), found.key(), found.state());
+            let (aware, unaware) = (found.aware(), found.unaware());
+            let lines = [format!(
+                "Misaligned: {commitment}({key}) is {state} for {aware}, but not for {unaware}"
+            )]
+            .into_iter()
+            .chain(remedies.iter().map(|remedy| format!("Ends when {remedy}")));
+            diagram.mark(protocol.role(aware).zip(protocol.role(unaware)), &Vec::from_iter(lines));
         }
         diagram.finish()
     }

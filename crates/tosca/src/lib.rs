@@ -73,6 +73,7 @@ mod forward;
 pub mod json;
 #[cfg(feature = "kiko")]
 mod kiko;
+mod language;
 #[cfg(feature = "json")]
 mod log;
 mod picture;

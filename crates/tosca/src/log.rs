@@ -2,6 +2,7 @@
 
 use cupid_syntax::time::Tick;
 
+use crate::language::{Language, mistaken};
 use crate::{Commitments, Error, Reader, Tracker};
 
 /// Events read from JSON, one object per line or in an array:
@@ -15,17 +16,33 @@ use crate::{Commitments, Error, Reader, Tracker};
 #[derive(Debug)]
 pub struct Log {
     pub(crate) inner: tosca_runtime::log::Log,
-    tick: Tick,
+    pub(crate) times: TimeStyle,
+}
+
+/// How a log writes times: as dates, by this tick, or else as ticks.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct TimeStyle(Option<Tick>);
+
+impl TimeStyle {
+    pub(crate) fn show(self, time: i64) -> String {
+        self.0.and_then(|tick| tick.date(time)).unwrap_or_else(|| time.to_string())
+    }
 }
 
 impl Reader {
     /// An event log. Each bad line is reported with its number and cause.
     pub fn log(&self, file: &str, json: impl AsRef<[u8]>) -> Result<Log, Error> {
         let tick = self.tick_length()?;
-        Ok(Log {
-            inner: tosca_runtime::log::Log::read(file, json.as_ref(), tick, &self.limits)?,
-            tick,
-        })
+        let read = tosca_runtime::log::Log::read(file, json.as_ref(), tick, &self.limits);
+        let inner = read.map_err(|error| {
+            // A stray line before the events does not make the file a protocol.
+            let source = self
+                .source(file, json.as_ref())
+                .ok()
+                .filter(|source| !source.text().contains("\"message\""));
+            source.and_then(|source| mistaken(&source, Language::Json)).unwrap_or(error)
+        })?;
+        Ok(Log { times: TimeStyle(inner.has_dates.then_some(tick)), inner })
     }
 }
 
@@ -51,6 +68,6 @@ impl Log {
 
     /// A time as this log writes them: as a date if it has any dates, and otherwise as ticks.
     pub fn show_time(&self, time: i64) -> String {
-        self.tick.date(time).filter(|_| self.inner.has_dates).unwrap_or_else(|| time.to_string())
+        self.times.show(time)
     }
 }

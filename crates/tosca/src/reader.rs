@@ -9,6 +9,7 @@ use cupid_syntax::time::Tick;
 use tosca_source::text::clipped;
 use tosca_source::{Problem, Source};
 
+use crate::language::{Language, mistaken};
 use crate::{Commitments, Error, Limit, Limits, Protocol};
 
 /// Reads input under a file name, for diagnostics, and with options.
@@ -131,7 +132,7 @@ impl Reader {
         tick.ok_or_else(|| Problem::error("time", "a tick cannot have a length of zero").into())
     }
 
-    fn source(&self, file: &str, bytes: &[u8]) -> Result<Source, Error> {
+    pub(crate) fn source(&self, file: &str, bytes: &[u8]) -> Result<Source, Error> {
         Source::decode(file, bytes, self.limits.get(Limit::FileSize))
     }
 
@@ -143,7 +144,7 @@ impl Reader {
             .map(|(file, bytes)| self.source(file, bytes))
             .collect::<Result<_, _>>()?;
         let read = Specification::read(&source, &libraries, &self.limits);
-        read.map(Arc::new).map_err(|error| mistaken(&source, false).unwrap_or(error))
+        read.map(Arc::new).map_err(|error| mistaken(&source, Language::Bspl).unwrap_or(error))
     }
 
     fn cupid(
@@ -154,7 +155,7 @@ impl Reader {
     ) -> Result<Commitments, Error> {
         let source = self.source(file, bytes)?;
         let syntax = cupid_syntax::parse(&source, &self.limits)
-            .map_err(|error| mistaken(&source, true).unwrap_or(error))?;
+            .map_err(|error| mistaken(&source, Language::Cupid).unwrap_or(error))?;
         let vocabulary = protocol.map(|protocol| tosca_rewrite::vocabulary(&protocol.flat));
         let model =
             cupid_syntax::resolve(&syntax, &source, vocabulary, self.tick_length()?, &self.limits)?;
@@ -165,14 +166,4 @@ impl Reader {
             limits: self.limits,
         })
     }
-}
-
-/// One error in place of many, for a file in the other language.
-fn mistaken(source: &Source, wants_cupid: bool) -> Option<Error> {
-    looks_like_cupid(source).filter(|&is_cupid| is_cupid != wants_cupid)?;
-    let [bspl, cupid] = ["a BSPL protocol", "Cupid commitments"];
-    let (found, wanted) = if wants_cupid { (bspl, cupid) } else { (cupid, bspl) };
-    let problem =
-        Problem::error("wrong-language", format!("expected {wanted}, but this file holds {found}"));
-    Some(problem.at(source.at_bytes(0..0)).help("are the two files swapped?").into())
 }

@@ -232,3 +232,12 @@ fn the_limit_on_a_message_comes_from_the_reader() {
     assert_eq!(seller.send(0, &priced(101)).unwrap_err().kind(), RejectionKind::TooLarge);
     assert_eq!(seller.send(0, &priced(50)), Ok(()));
 }
+
+#[test]
+fn keys_and_messages_are_equal_in_any_order() {
+    let (ab, ba) = (Key::new("a", 1).with("b", 2), Key::new("b", 2).with("a", 1));
+    assert_eq!(std::collections::HashSet::from([ab.clone(), ba.clone()]).len(), 1);
+    assert!(ab.cmp(&ba).is_eq() && ab != Key::new("b", 1).with("a", 2));
+    assert_eq!(offer(7), Message::new("offer").with("price", 30).with("order", 7));
+    assert_ne!(offer(7), offer(7).stamped(0));
+}

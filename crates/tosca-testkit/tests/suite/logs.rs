@@ -110,3 +110,29 @@ fn an_audit_stops_at_the_first_breach() {
     }
     assert_eq!(code(Auditor::new().audit(&synthesis, &Log::parse(EVENTS).unwrap())), "event");
 }
+
+#[test]
+fn a_log_swapped_with_a_specification_is_named_as_such() {
+    let event = r#"[ {"time": 1, "message": "offer", "values": {}} ]"#;
+    assert_eq!([code(Log::parse(SALE)), code(Log::parse(DELIVER))], ["wrong-language"; 2]);
+    assert_eq!(code(tosca::Commitments::parse_with_schema(event)), "wrong-language");
+    assert_eq!(code(Log::parse(format!("events {}", &event[1..]))), "json");
+}
+
+#[test]
+fn a_key_cannot_be_null() {
+    let log = r#"{"time": 1, "message": "offer", "values": {"order": null, "price": null}}"#;
+    let track = |log: &str| Log::parse(log).unwrap().track(&commitments(SALE, DELIVER), None);
+    assert!(track(log).unwrap_err().to_string().contains("`order` is a key of `offer`"));
+    assert_eq!(track(&log.replacen("null", "7", 1)).unwrap().instances().len(), 1);
+}
+
+#[test]
+fn a_stamp_is_whole_however_it_is_written() {
+    let stamp = |time: &str| {
+        let decoded = tosca::json::decode(format!(r#"{{"message": "m", "values": {{}}{time}}}"#));
+        decoded.map(|message| message.stamp()).ok()
+    };
+    let times = ["", r#","time": null"#, r#","time": 4"#, r#","time": 4.0"#, r#","time": 4.5"#];
+    assert_eq!(times.map(stamp), [Some(None), Some(None), Some(Some(4)), Some(Some(4)), None]);
+}

@@ -10,6 +10,7 @@
 mod agent;
 mod builders;
 mod diagnostics;
+mod findings;
 mod fixtures;
 mod forms;
 mod journal;

@@ -42,3 +42,15 @@ fn values_stay_text() {
         r#"order="<b>;\u000a%%{x}\u001b[2J""#
     );
 }
+
+#[test]
+fn a_reply_that_only_brings_a_key_back_enables_nothing() {
+    let protocol = Protocol::parse(
+        "P { roles A, B parameters out id key, out x, out y, out z
+           A -> B: start[out id]  B -> A: ask[in id, out x]  A -> B: reply[in id, in x, out y]
+           B -> A: aside[in id, out z] }",
+    );
+    let chart = protocol.unwrap().graph(GraphFormat::Mermaid).unwrap();
+    let arrows: Vec<_> = chart.lines().filter(|line| line.contains("-->")).map(str::trim).collect();
+    assert_eq!(arrows, ["m0 --> m1", "m0 --> m3", "m1 --> m2"]);
+}

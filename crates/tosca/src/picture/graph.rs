@@ -75,7 +75,7 @@ impl Picture<'_> {
         let text =
             |text: &str| text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
         let mut dot = format!(
-            "digraph \"{}\" {{\n  newrank=true; fontname=Helvetica;\n",
+            "digraph \"{}\" {{\n  newrank=true; nodesep=0.6; fontname=Helvetica;\n",
             text(&self.protocol.name)
         );
         dot += "  node [shape=box, style=filled, fillcolor=white, fontname=Helvetica, fontsize=11];\n  edge [fontname=Helvetica, fontsize=10];\n";
@@ -118,7 +118,8 @@ impl Picture<'_> {
             let label = if label.is_empty() {
                 String::new()
             } else {
-                format!(", label=\"{label}\", fontcolor=\"{colour}\"")
+                // Graphviz drops a plain `label` from a link that does not set the ranks.
+                format!(", xlabel=\"{label}\", fontcolor=\"{colour}\"")
             };
             dot += &format!(
                 "  m{} -> m{} [color=\"{colour}\"{label}{shape}];\n",

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 
 use bspl_syntax::{MessageId, Protocol, RoleId};
 use tosca_source::Set;
-use tosca_source::text::join;
 
 use super::mermaid_text;
 use crate::Action;
@@ -70,13 +69,14 @@ impl<'p> Sequence<'p> {
         let ends = self.roles.first().copied().zip(self.roles.last().copied());
         let (a, b) = between.or(ends).unwrap_or((RoleId::new(0), RoleId::new(0)));
         self.roles.extend([a, b]);
-        let text =
-            join(lines.iter().map(|line| mermaid_text(&line.trim().replace('`', ""))), "<br>");
-        self.body += &format!(
-            "  rect rgb(255, 215, 215)\n  Note over r{},r{}: {text}\n  end\n",
-            a.min(b).index(),
-            a.max(b).index()
-        );
+        let (first, last) = (a.min(b).index(), a.max(b).index());
+        self.body += "  rect rgb(255, 215, 215)\n";
+        // A note each, because Mermaid wraps no text that has a line break of its own.
+        for line in lines {
+            let text = mermaid_text(&line.trim().replace('`', ""));
+            self.body += &format!("  Note over r{first},r{last}:wrap: {text}\n");
+        }
+        self.body += "  end\n";
     }
 
     pub(crate) fn finish(self) -> String {

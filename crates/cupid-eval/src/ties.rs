@@ -141,7 +141,7 @@ impl History {
     }
 
     /// The records that have all of these values.
-    pub fn matching(&self, pins: &Binding) -> Vec<RecordId> {
+    pub(crate) fn matching(&self, pins: &Binding) -> Vec<RecordId> {
         let is_match = |id: &RecordId| {
             pins.iter().all(|(attribute, value)| self.record(*id).value(*attribute) == Some(value))
         };

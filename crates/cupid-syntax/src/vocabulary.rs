@@ -40,7 +40,7 @@ impl Vocabulary {
         self.roles.is_some()
     }
 
-    pub fn schema_ids(&self) -> impl Iterator<Item = SchemaId> + use<> {
+    pub(crate) fn schema_ids(&self) -> impl Iterator<Item = SchemaId> + use<> {
         (0..self.schemas.len()).map(SchemaId::new)
     }
 

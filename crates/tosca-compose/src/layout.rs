@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use bspl_syntax::ast::{self, Item};
 use bspl_syntax::{Adornment, Definition, MessageId, ParameterId, Protocol, Visibility};
+use cupid_syntax::Commitments;
 use tosca_source::{Map, Name, Names, Set, Span};
 
 /// A protocol, and the text it came from.
@@ -24,10 +25,11 @@ impl Input<'_> {
 /// `alignments` gives each commitment's name and the messages of `output` that it adds.
 pub(crate) fn composed(
     input: Input<'_>,
+    model: &Commitments,
     output: &Protocol,
     alignments: &Map<Arc<str>, Vec<MessageId>>,
 ) -> Vec<ast::Protocol> {
-    let mut definitions = exposed(input, output);
+    let mut definitions = exposed(input, model, output);
     let first_part = definitions.len().saturating_sub(1);
     let mut names = input.protocol_names();
     names.reserve(&output.name);
@@ -47,11 +49,14 @@ pub(crate) fn composed(
 }
 
 /// The input's definitions, with the private parameters that forwards need made public.
-fn exposed(input: Input<'_>, output: &Protocol) -> Vec<ast::Protocol> {
+fn exposed(input: Input<'_>, model: &Commitments, output: &Protocol) -> Vec<ast::Protocol> {
     let before_and_after = || input.protocol.parameters.iter().zip(&output.parameters);
-    if before_and_after()
-        .any(|(before, after)| before.visibility == Visibility::Nested && after.is_public())
-    {
+    let exposes_nested = before_and_after()
+        .any(|(before, after)| before.visibility == Visibility::Nested && after.is_public());
+    // The Python `bspl` tool cannot load a reference within a reference, so the input loses its own,
+    // unless the commitments need them to tell messages apart.
+    let is_qualified = model.groups.iter().any(|group| group.name.contains('/'));
+    if exposes_nested || input.definitions.len() > 1 && !is_qualified {
         let parameters = output.parameters[..input.protocol.parameters.len()].to_vec();
         return vec![Protocol { parameters, ..input.protocol.clone() }.to_syntax()];
     }

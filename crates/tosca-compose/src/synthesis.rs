@@ -110,7 +110,7 @@ pub fn synthesize(
     let forwards: Vec<_> = routes.into_iter().zip(required).zip(plan.sealed).map(forward).collect();
     let definitions = match options.flat {
         true => vec![output.to_syntax()],
-        false => layout::composed(input, &output, &alignments(model, &forwards)),
+        false => layout::composed(input, model, &output, &alignments(model, &forwards)),
     };
     let (derivations, warnings) = (rewriting.derivations, found.finish()?);
     Ok(Synthesis {

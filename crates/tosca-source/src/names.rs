@@ -38,11 +38,7 @@ impl Names {
     }
 
     /// Like [`Names::fresh`], but the names derived from the result must be free too.
-    pub fn fresh_with(
-        &mut self,
-        base: &Arc<str>,
-        derived: impl Fn(&str) -> Vec<Arc<str>>,
-    ) -> Arc<str> {
+    fn fresh_with(&mut self, base: &Arc<str>, derived: impl Fn(&str) -> Vec<Arc<str>>) -> Arc<str> {
         let mut name = base.clone();
         loop {
             let family = derived(&name);

@@ -23,6 +23,11 @@ pub fn decode(json: impl AsRef<[u8]>) -> Result<Message, Error> {
 }
 
 /// A parameter's value from any JSON, such as an array or an object.
+///
+/// ```
+/// assert_eq!(tosca::json::value(r#"{"b": [1, 2], "a": null}"#)?.to_string(), r#"{"a":null,"b":[1,2]}"#);
+/// # Ok::<(), tosca::Error>(())
+/// ```
 pub fn value(json: &str) -> Result<Value, Error> {
     tosca_runtime::json::value(json)
         .map_err(|error| Problem::error("json", format!("this is not JSON: {error}")).into())

@@ -52,17 +52,12 @@ impl Log {
         Reader::new().log("<log>", json)
     }
 
-    /// The time of its latest event.
-    pub fn last_time(&self) -> Option<i64> {
-        self.inner.last_time()
-    }
-
     /// What an observer of these events, in any order, infers at time `at`; by default, at
-    /// [`Log::last_time`]. Fails, naming the lines, if events do not fit their schemas or
+    /// the latest event's. Fails, naming the lines, if events do not fit their schemas or
     /// contradict each other.
     pub fn track(&self, commitments: &Commitments, at: Option<i64>) -> Result<Tracker, Error> {
         let mut tracker = Tracker::new(commitments);
-        self.inner.feed(&mut tracker.0, at.or(self.last_time()).unwrap_or(i64::MIN))?;
+        self.inner.feed(&mut tracker.0, at.or(self.inner.last_time()).unwrap_or(i64::MIN))?;
         Ok(tracker)
     }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use cupid_eval::Evaluator;
 
-use crate::{Change, Commitments, Instance, Key, Message, Obligation, Rejection, View};
+use crate::{Change, Commitments, Instance, Key, Message, Obligation, Rejection};
 
 /// Follows commitments from events given in any order, without playing a role.
 ///
@@ -79,11 +79,6 @@ impl Tracker {
     /// Who owes what to whom, the most urgent first.
     pub fn obligations(&self) -> Vec<Obligation> {
         self.0.obligations()
-    }
-
-    /// Its instances, taken as what `role` infers, to compare with another party's.
-    pub fn view(&self, role: &str) -> View {
-        cupid_eval::view(tosca_source::composed(role).into(), self.instances())
     }
 
     /// Drops the events that carry `key`, with what they implied. Says whether there were any.

@@ -40,7 +40,7 @@ pub fn survives_log(bytes: &[u8]) {
         match log.track(commitments, None) {
             Ok(tracker) => {
                 let times = states(&tracker.instances()).into_values();
-                assert!(times.max() <= log.last_time());
+                assert!(tracker.next_deadline().is_none_or(|next| times.max() < Some(next)));
                 tracker.obligations().iter().for_each(|owed| assert_inert(&owed.to_string()));
             }
             Err(error) => assert_inert(&error.to_string()),

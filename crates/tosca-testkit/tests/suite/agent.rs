@@ -241,3 +241,18 @@ fn keys_and_messages_are_equal_in_any_order() {
     assert_eq!(offer(7), Message::new("offer").with("price", 30).with("order", 7));
     assert_ne!(offer(7), offer(7).stamped(0));
 }
+
+#[test]
+fn what_is_enabled_can_be_asked_of_one_enactment() {
+    let mut buyer = agent("Buyer");
+    for order in [1, 2, 3] {
+        buyer.receive(0, &offer(order)).unwrap();
+    }
+    buyer.send(1, &pay(3)).unwrap();
+    let enabled = |key: Key| texts(buyer.enabled_in(&key).iter().map(|draft| draft.message()));
+    assert_eq!(enabled(Key::new("order", 2)), ["pay[order=2, price=30]"]);
+    assert_eq!(buyer.enabled().len(), 2);
+    for key in [Key::new("order", 3), Key::new("order", 4), Key::new("other", 1)] {
+        assert_eq!(enabled(key), [""; 0]);
+    }
+}

@@ -50,6 +50,16 @@ fn a_reference_brings_its_protocol_along() {
 }
 
 #[test]
+fn a_private_key_is_a_key_of_the_messages_that_carry_it() {
+    let protocol = Protocol::builder("P")
+        .roles(["A", "B"])
+        .key(Out, "id")
+        .private_key("line")
+        .message("A", ["B"], "m", [(Out, "id"), (Out, "line")]);
+    assert_eq!(texts(protocol.build().unwrap().schemas()), ["A -> B: m[out id key, out line key]"]);
+}
+
+#[test]
 fn formulas_keep_the_grouping_that_the_calls_had() {
     let m = Formula::message;
     let late = Formula::state(State::Created, "A").not_before(Edge::time(-3));

@@ -152,7 +152,10 @@ fn diagnostics_are_capped() {
 fn empty_files_are_named_as_such() {
     assert_eq!(code(Protocol::parse("")), "empty");
     assert_eq!(code(Commitments::parse(" // nothing\n", &Protocol::parse(SALE).unwrap())), "empty");
-    assert_eq!(Log::parse("").unwrap().last_time(), None);
+    assert_eq!(
+        Log::parse("").unwrap().track(&commitments(SALE, DELIVER), None).unwrap().instances(),
+        []
+    );
 }
 
 #[test]

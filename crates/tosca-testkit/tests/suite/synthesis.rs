@@ -58,6 +58,21 @@ fn names_never_clash() {
     assert!(names.len() == 4 && output.check().holds(), "{synthesis}");
 }
 
+#[test]
+fn references_nest_only_if_the_commitments_name_a_protocol() {
+    let bspl = format!(
+        "{SALE} Shop {{ roles Buyer, Seller, Bank parameters out id key, out a, out b, out c
+           Sale(Buyer, Seller, Bank, id, a, b, c) }}"
+    );
+    for (pay, nests) in [("pay", false), ("Sale/pay", true)] {
+        let cupid =
+            format!("commitment K Seller to Buyer create offer detach {pay} discharge ship");
+        let text = synthesis(&bspl, &cupid).to_string();
+        assert_eq!(text.contains("  Sale("), nests, "{text}");
+        assert_eq!(synthesis(&text, &cupid).forwards().len(), 0);
+    }
+}
+
 /// Plays `sends` (time, role, message), delivering everything at once, and lists the misalignments.
 fn disagreements(synthesis: &Synthesis, sends: &[(i64, &str, Message)]) -> Vec<String> {
     let protocol = synthesis.to_protocol().unwrap();

@@ -17,7 +17,6 @@ mod relational;
 mod scalar;
 pub mod sql;
 mod ties;
-mod timers;
 
 pub use alignment::{Misalignment, View, view};
 pub use binding::{Few, Pins};

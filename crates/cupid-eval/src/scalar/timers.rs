@@ -8,11 +8,11 @@ use cupid_syntax::CommitmentId;
 
 use crate::RecordId;
 
-pub(crate) type Timer = (i64, RecordId, CommitmentId);
+pub(super) type Timer = (i64, RecordId, CommitmentId);
 
 /// Each is packed into one integer, which compares faster than a tuple.
 #[derive(Clone, Default)]
-pub(crate) struct Timers {
+pub(super) struct Timers {
     /// Apart, because every message asks for it.
     earliest: Option<Reverse<i128>>,
     /// The latest is at the front, where searches start, because a new timer is usually the latest.
@@ -32,12 +32,12 @@ fn unpack(&Reverse(packed): &Reverse<i128>) -> Timer {
 
 impl Timers {
     #[inline]
-    pub(crate) fn earliest(&self) -> Option<Timer> {
+    pub(super) fn earliest(&self) -> Option<Timer> {
         self.earliest.as_ref().map(unpack)
     }
 
     #[inline]
-    pub(crate) fn insert(&mut self, timer: Timer) {
+    pub(super) fn insert(&mut self, timer: Timer) {
         let timer = pack(timer);
         match &mut self.earliest {
             None => self.earliest = Some(timer),
@@ -49,7 +49,7 @@ impl Timers {
     }
 
     #[inline]
-    pub(crate) fn remove(&mut self, timer: Timer) {
+    pub(super) fn remove(&mut self, timer: Timer) {
         if self.earliest == Some(pack(timer)) {
             self.earliest = self.rest.pop_last();
         } else {
@@ -57,7 +57,7 @@ impl Timers {
         }
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = Timer> {
+    pub(super) fn iter(&self) -> impl Iterator<Item = Timer> {
         self.earliest.iter().chain(&self.rest).map(unpack)
     }
 }

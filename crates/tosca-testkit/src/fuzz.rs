@@ -1,4 +1,4 @@
-//! What each fuzz target does with its bytes. The tests run past findings through these too.
+//! What each fuzz target does with its bytes.
 
 use tosca::Rules;
 

@@ -10,9 +10,9 @@
 mod agent;
 mod builders;
 mod diagnostics;
-mod findings;
 mod fixtures;
 mod forms;
+mod fuzz;
 mod journal;
 mod kiko;
 mod limits;

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measure tosca beside the Python `bspl` tool, on the same inputs, and print Markdown tables.
 
-Run it on Linux, with a Python that has `bspl==1.1.0`.
+Run it on Linux, with a Python that has `bspl==1.1.0`. Arguments name the tables to print.
 """
 
 import os
@@ -96,17 +96,31 @@ def store_seconds(orders: int) -> float:
         if not (is_new and (store.check_emissions([message]) if message.schema is pay else store.check_integrity(message))):
             sys.exit(f"the store refused {message}")
         store.add(message)
-    return time.perf_counter() - start
+    return (time.perf_counter() - start) / len(messages)
+
+
+def agent_seconds(keys: int, count: int) -> float:
+    return median(5, lambda: float(workload("seconds", keys, count)))
 
 
 def compare_runtimes() -> None:
-    print("\n| Open enactments | `Store`, messages/s | tosca, messages/s | Ratio | tosca, bytes each |\n|--:|--:|--:|--:|--:|")
-    for orders in (10_000, 100_000):
-        # In turn, so that a change in the machine's load falls on both.
-        rounds = [(store_seconds(orders), median(5, lambda: float(workload("seconds", orders)))) for _ in range(7)]
-        theirs, ours = map(statistics.median, zip(*rounds))
-        size = int(workload("bytes", orders)) // orders
-        print(f"| {orders:,} | {3 * orders / theirs:,.0f} | {3 * orders / ours:,.0f} | {theirs / ours:.0f} | {size} |", flush=True)
+    print("\n| Open | `Store` | One key | Ratio | Bytes each | Two keys | Of one key | Bytes each |\n" + "|--:" * 8 + "|")
+    for count in (10_000, 100_000):
+        # In turn, so that a change in the machine's load falls on all three.
+        rounds = [(store_seconds(count), agent_seconds(1, count), agent_seconds(2, count)) for _ in range(5)]
+        theirs, one, two = map(statistics.median, zip(*rounds))
+        order, line = (int(workload("bytes", keys, count)) for keys in (1, 2))
+        cells = f"{1 / one:,.0f} | {theirs / one:.0f} | {order} | {1 / two:,.0f} | {one / two:.0%} | {line}"
+        print(f"| {count:,} | {1 / theirs:,.0f} | {cells} |", flush=True)
+
+
+def compare_states(folder: Path) -> None:
+    print("\n| Keys | `tosca states`, events/s |\n|--:|--:|")
+    for keys in (1, 2):
+        workload("files", keys, 100_000, folder)
+        bspl, cupid, log = (str(folder / name) for name in ("p.bspl", "p.cupid", "log.jsonl"))
+        elapsed = median(5, lambda: seconds([str(RELEASE / "tosca"), "states", cupid, log, "--bspl", bspl, "--json"]))
+        print(f"| {keys} | {len(Path(log).read_text().splitlines()) / elapsed:,.0f} |", flush=True)
 
 
 def main() -> None:
@@ -114,9 +128,15 @@ def main() -> None:
     # The reference can take all the memory there is. Children inherit the limit.
     resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
     with tempfile.TemporaryDirectory() as folder:
-        compare_checks(Path(folder) / "input.bspl")
-        show_growth(Path(folder) / "input.bspl")
-    compare_runtimes()
+        file = Path(folder) / "input.bspl"
+        tables: dict[str, Callable[[], None]] = {
+            "reference": lambda: compare_checks(file),
+            "growth": lambda: show_growth(file),
+            "runtime": compare_runtimes,
+            "states": lambda: compare_states(Path(folder)),
+        }
+        for name in sys.argv[1:] or tables:
+            tables[name]()
 
 
 if __name__ == "__main__":

@@ -130,7 +130,9 @@ impl Family {
             private.extend((!names.is_empty()).then(|| fill(names)));
         }
         if self == Self::Mixed {
-            (1..lines.len()).for_each(|last| lines.swap(last, scatter(last) % (last + 1)));
+            for last in 1..lines.len() {
+                lines.swap(last, scatter(last) % (last + 1));
+            }
         }
         let ends: String = (1..=blocks).map(|number| format!("out end{number}, ")).collect();
         format!(

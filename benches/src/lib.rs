@@ -1,6 +1,7 @@
 //! Inputs of any size, for the benchmarks and for tests of how work grows.
 
 pub mod families;
+pub mod lines;
 pub mod market;
 pub mod orders;
 

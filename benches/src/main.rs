@@ -1,17 +1,21 @@
 //! Gives `versus.py` its inputs, and measures the runtime for it.
 
 use std::fmt::Debug;
+use std::path::Path;
 use std::time::Instant;
 
+use tosca::{Commitments, Message};
+
 use tosca_benches::families::{Family, Fault};
-use tosca_benches::{Failure, orders};
+use tosca_benches::{Failure, lines, orders};
 
 const USAGE: &str = "usage: workload COMMAND
   family NAME BLOCKS FAULT   print a protocol
   peak FILE                  the peak bytes of checking a protocol
-  orders                     print the protocol of the next two
-  seconds ORDERS             the time that an agent takes over that many orders
-  bytes ORDERS               the memory that they take";
+  orders                     print the protocol with one key
+  seconds KEYS COUNT         the time that an agent takes for a message, with that many orders or lines
+  bytes KEYS COUNT           the memory that each of them takes
+  files KEYS COUNT FOLDER    write them as p.bspl, p.cupid and log.jsonl";
 
 fn main() -> Result<(), Failure> {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
@@ -27,23 +31,47 @@ fn main() -> Result<(), Failure> {
             println!("{}", peak_bytes()?);
         }
         ["orders"] => print!("{}", orders::BSPL),
-        ["seconds", count] => {
-            let synthesis = tosca::synthesize(&orders::commitments()?)?;
-            let messages = Vec::from_iter(orders::messages(count.parse()?));
+        ["seconds", keys, count] => {
+            let (commitments, messages) = workload(keys, count.parse()?)?;
+            let synthesis = tosca::synthesize(&commitments)?;
+            let messages = Vec::from_iter(messages);
             let start = Instant::now();
             let _customer = orders::play(&synthesis, &messages)?;
-            println!("{}", start.elapsed().as_secs_f64());
+            println!("{}", start.elapsed().as_secs_f64() / messages.len() as f64);
         }
-        ["bytes", count] => {
-            let (synthesis, before) = (tosca::synthesize(&orders::commitments()?)?, peak_bytes()?);
-            orders::play(&synthesis, orders::messages(count.parse()?))?;
-            println!("{}", peak_bytes()? - before);
+        ["bytes", keys, count] => {
+            let (commitments, messages) = workload(keys, count.parse()?)?;
+            let synthesis = tosca::synthesize(&commitments)?;
+            let before = peak_bytes()?;
+            // Without the shipments, which come last, every order or line is still owed.
+            orders::play(&synthesis, messages.filter(|message| message.name() != "ship"))?;
+            println!("{}", (peak_bytes()? - before) / count.parse::<u64>()?);
+        }
+        ["files", keys, count, folder] => {
+            let (commitments, messages) = workload(keys, count.parse()?)?;
+            let folder = Path::new(folder);
+            std::fs::write(
+                folder.join("p.bspl"),
+                if keys == "1" { orders::BSPL } else { lines::BSPL },
+            )?;
+            std::fs::write(folder.join("p.cupid"), commitments.to_string())?;
+            std::fs::write(folder.join("log.jsonl"), orders::log(&Vec::from_iter(messages)))?;
         }
         _ => {
             return Err(USAGE.into());
         }
     }
     Ok(())
+}
+
+type Messages = Box<dyn Iterator<Item = Message>>;
+
+fn workload(keys: &str, count: usize) -> Result<(Commitments, Messages), Failure> {
+    Ok(match keys {
+        "1" => (orders::commitments()?, Box::new(orders::messages(count))),
+        "2" => (lines::commitments()?, Box::new(lines::messages(count, lines::LINES_IN_AN_ORDER))),
+        _ => return Err("KEYS is 1 or 2".into()),
+    })
 }
 
 fn named<T: Debug>(all: impl IntoIterator<Item = T>, name: &str) -> Result<T, Failure> {

@@ -15,7 +15,7 @@ pub const BSPL: &str = "Purchase {
 }
 ";
 
-const CUPID: &str = "commitment Deliver Merchant to Customer
+pub const CUPID: &str = "commitment Deliver Merchant to Customer
   create quote
   detach pay[, quote + 30 days] where sum >= price
   discharge ship[, pay + 30 days]";
@@ -42,6 +42,14 @@ pub fn messages(orders: usize) -> impl Iterator<Item = Message> {
     })
 }
 
+/// The messages as an event log, four to a tick.
+pub fn log(messages: &[Message]) -> String {
+    let line = |(index, message): (i64, &Message)| {
+        tosca::json::encode(&message.clone().stamped(index / 4)) + "\n"
+    };
+    (0..).zip(messages).map(line).collect()
+}
+
 /// Plays the customer, four messages to a tick, and takes every output.
 pub fn play<M: std::borrow::Borrow<Message>>(
     synthesis: &Synthesis,
@@ -49,7 +57,8 @@ pub fn play<M: std::borrow::Borrow<Message>>(
 ) -> Result<Agent, Failure> {
     let mut customer = Agent::new(synthesis, "Customer")?;
     for (index, message) in (0..).zip(messages) {
-        let (now, message) = (index / 4, message.borrow());
+        let now = index / 4;
+        let message = message.borrow();
         if message.name() == "pay" {
             customer.send(now, message)?;
         } else {

@@ -49,7 +49,8 @@ impl World {
 }
 
 fn main() -> Result<(), Failure> {
-    let (synthesis, mut world) = (escrow()?, World { agents: BTreeMap::new(), now: 0 });
+    let synthesis = escrow()?;
+    let mut world = World { agents: BTreeMap::new(), now: 0 };
     for role in ROLES {
         world
             .agents
@@ -58,12 +59,16 @@ fn main() -> Result<(), Failure> {
     println!("Without forwards:");
     world.agents.get_mut("Seller").ok_or("no seller")?.send(0, &offer())?;
     world.settle()?;
-    world.misalignments().iter().for_each(|found| println!("Misaligned: {found}."));
+    for found in world.misalignments().iter() {
+        println!("Misaligned: {found}.");
+    }
     assert_eq!(world.misalignments().len(), 1);
 
     println!("\nWith them:");
     while world.agents.values().any(|agent| agent.withheld().next().is_some()) {
-        world.agents.values_mut().for_each(|agent| agent.release(|_| true));
+        for agent in world.agents.values_mut() {
+            agent.release(|_| true);
+        }
         world.settle()?;
     }
     let instances = world.agents["Seller"].instances();

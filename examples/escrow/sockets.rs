@@ -59,10 +59,12 @@ fn receive(agent: &mut Agent, datagram: &[u8]) -> Result<(), Failure> {
 
 #[tokio::main]
 async fn main() -> Result<(), Failure> {
-    let (synthesis, mut directory, mut nodes) = (escrow()?, Directory::new(), Vec::new());
+    let synthesis = escrow()?;
+    let mut directory = Directory::new();
+    let mut nodes = Vec::new();
     for role in ROLES {
-        let (mut agent, socket) =
-            (Agent::new(&synthesis, role)?, UdpSocket::bind("127.0.0.1:0").await?);
+        let mut agent = Agent::new(&synthesis, role)?;
+        let socket = UdpSocket::bind("127.0.0.1:0").await?;
         if role == "Seller" {
             agent.send(now()?, &offer())?;
         }

@@ -13,7 +13,8 @@ use tosca::{Agent, Kiko, Output, State, Synthesis};
 use tosca_examples::{Failure, ROLES, decide, escrow, offer};
 
 fn main() -> Result<(), Failure> {
-    let (synthesis, mut sockets) = (escrow()?, BTreeMap::new());
+    let synthesis = escrow()?;
+    let mut sockets = BTreeMap::new();
     let mut python = Command::new(std::env::args().nth(1).unwrap_or("python3".into()));
     python.args(["-c", include_str!("buyer.py"), &synthesis.to_string(), synthesis.name()]);
     for role in ROLES.into_iter().filter(|&role| role != "Buyer") {
@@ -42,8 +43,9 @@ fn enact(
             .map_or(Ok(SocketAddr::from(([127, 0, 0, 1], port))), UdpSocket::local_addr)
     };
     let now = || SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs() as i64);
-    let (kiko, mut buffer, patience) =
-        (Kiko::new(synthesis, "escrow"), vec![0; 65_536], now() + 30);
+    let kiko = Kiko::new(synthesis, "escrow");
+    let mut buffer = vec![0; 65_536];
+    let patience = now() + 30;
     let mut agents: Vec<_> =
         sockets.keys().map(|role| Agent::new(synthesis, role)).collect::<Result<_, _>>()?;
     agents

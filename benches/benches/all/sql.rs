@@ -37,8 +37,8 @@ fn load(dialect: Dialect) -> Count {
         .stdout(Stdio::piped())
         .spawn()
         .unwrap();
-    let (mut input, mut output) =
-        (psql.stdin.take().unwrap(), BufReader::new(psql.stdout.take().unwrap()).lines());
+    let mut input = psql.stdin.take().unwrap();
+    let mut output = BufReader::new(psql.stdout.take().unwrap()).lines();
     // Temporary tables go away with the connection.
     writeln!(input, "SET client_min_messages = warning; SET temp_buffers = '1GB'; SET search_path = pg_temp;\n{script}").unwrap();
     Box::new(move |query| {

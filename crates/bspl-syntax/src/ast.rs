@@ -1,37 +1,9 @@
 //! BSPL as written.
 
-use std::fmt;
 use std::sync::Arc;
 
 use tosca_source::{Name, Span};
-
-/// How a protocol or message relates to a parameter.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum Adornment {
-    /// Must already be known.
-    In,
-    /// Is bound here, so must not yet be known.
-    Out,
-    /// Must not be known, and is not bound here.
-    Nil,
-    /// May or may not get bound. Only in a protocol's header.
-    Opt,
-    /// May be either `in` or `out`. Only in a protocol's header.
-    Any,
-}
-
-impl fmt::Display for Adornment {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::In => "in",
-            Self::Out => "out",
-            Self::Nil => "nil",
-            Self::Opt => "opt",
-            Self::Any => "any",
-        })
-    }
-}
+pub use tosca_types::Adornment;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Protocol {

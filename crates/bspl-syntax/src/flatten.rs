@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use tosca_source::text::counted;
 use tosca_source::{
-    Diagnostic, Diagnostics, Error, Limit, Limits, Map, Name, Names, Problem, Set, Source, Span,
+    Code, Diagnostic, Diagnostics, Error, Limit, Limits, Map, Name, Names, Problem, Set, Source,
+    Span,
 };
 
 use crate::ast::{self, Adornment, Item};
@@ -89,7 +90,7 @@ impl<'a> Flattener<'a> {
         }
     }
 
-    fn error(&mut self, span: Span, code: &'static str, message: String, help: &str) {
+    fn error(&mut self, span: Span, code: Code, message: String, help: &str) {
         let location = self.context.source.at(span);
         self.context.errors.push(Problem::error(code, message).at(location).help(help));
     }
@@ -99,7 +100,7 @@ impl<'a> Flattener<'a> {
             if self.roles.contains_key(&role.text) {
                 self.error(
                     role.span,
-                    "duplicate",
+                    Code::Duplicate,
                     format!("role `{role}` is declared twice"),
                     "remove one",
                 );
@@ -111,7 +112,7 @@ impl<'a> Flattener<'a> {
         for declared in &syntax.public.items {
             if self.parameters.contains_key(&declared.name.text) {
                 let message = format!("parameter `{}` is declared twice", declared.name);
-                self.error(declared.span, "duplicate", message, "remove one");
+                self.error(declared.span, Code::Duplicate, message, "remove one");
             } else {
                 self.add_parameter(declared, Visibility::Public(declared.adornment));
             }
@@ -120,7 +121,7 @@ impl<'a> Flattener<'a> {
             if self.parameters.contains_key(&declared.name.text) {
                 let message = format!("parameter `{}` is already declared", declared.name);
                 let problem =
-                    Problem::warning("redeclared", message).help("this declaration is ignored");
+                    Problem::warning(Code::Redeclared, message).help("this declaration is ignored");
                 self.warnings.push(problem.at(self.context.source.at(declared.span)));
             } else {
                 self.add_parameter(declared, Visibility::Private);
@@ -155,7 +156,7 @@ impl<'a> Flattener<'a> {
         if role.is_none() {
             self.context.errors.error(|| {
                 Problem::error(
-                    "unknown-role",
+                    Code::UnknownRole,
                     format!("`{name}` is not a role of `{}`", self.protocol.name),
                 )
                 .at(self.context.source.at(name.span))
@@ -170,7 +171,7 @@ impl<'a> Flattener<'a> {
         let most = self.context.limits.get(Limit::MessageParameters);
         if syntax.parameters.len() > most {
             let message = format!("`{}` has more parameters than the limit of {most}", syntax.name);
-            self.error(syntax.name.span, "limit", message, "split the message");
+            self.error(syntax.name.span, Code::Limit, message, "split the message");
         }
         let sender = self.role(&syntax.sender);
         let recipients = syntax.recipients.iter().map(|name| self.role(name)).collect();
@@ -195,7 +196,7 @@ impl<'a> Flattener<'a> {
         };
         self.error(
             mention.span,
-            "adornment",
+            Code::Adornment,
             message,
             "in a message, each parameter is `in`, `out` or `nil`",
         );
@@ -211,11 +212,12 @@ impl<'a> Flattener<'a> {
             let key = merged.key || mention.key || self.protocol[mention.parameter].key;
             merged.key = key && merged.adornment != Adornment::Nil;
             if merged.adornment != mention.adornment {
-                let (name, first, second) =
-                    (&self.protocol[mention.parameter].name, merged.adornment, mention.adornment);
+                let name = &self.protocol[mention.parameter].name;
+                let first = merged.adornment;
+                let second = mention.adornment;
                 let text =
                     format!("`{name}` is both `{first}` and `{second}` in `{}`", message.name);
-                self.error(span, "duplicate", text, "such a message could never be sent");
+                self.error(span, Code::Duplicate, text, "such a message could never be sent");
             }
         }
         message.uses = uses.into_values().collect();
@@ -287,7 +289,7 @@ impl<'a> Flattener<'a> {
             self.context.room.checked_sub(messages.chain(parameters).sum()).ok_or_else(|| {
                 let most = self.context.limits.get(Limit::Expansion);
                 Problem::error(
-                    "limit",
+                    Code::Limit,
                     format!("expanding references exceeds the size limit of {most}"),
                 )
                 .at(self.context.source.at(span))
@@ -304,15 +306,17 @@ impl<'a> Flattener<'a> {
         definition: &Definition,
     ) -> Option<(Vec<RoleId>, Vec<Binding>)> {
         let inner = &*definition.protocol;
-        let (roles, public) = (inner.roles.len(), definition.syntax.public.items.len());
+        let roles = inner.roles.len();
+        let public = definition.syntax.public.items.len();
         if reference.arguments.len() != roles + public {
             let given = counted(reference.arguments.len(), "argument");
-            let (roles, public) = (counted(roles, "role"), counted(public, "parameter"));
+            let roles = counted(roles, "role");
+            let public = counted(public, "parameter");
             let message =
                 format!("`{}` takes {roles} and {public}, but is given {given}", inner.name);
             self.error(
                 reference.protocol.span,
-                "arguments",
+                Code::Arguments,
                 message,
                 "arguments bind by position, roles first",
             );

@@ -1,28 +1,32 @@
 //! Warnings about protocols that are legal but probably not what was meant.
 
 use tosca_source::text::join;
-use tosca_source::{Diagnostics, Problem, Set, Source};
+use tosca_source::{Code, Diagnostics, Problem, Set, Source};
 
-use crate::ast::{self, Adornment};
-use crate::{Protocol, Visibility};
+use crate::{Adornment, Protocol, Visibility, ast};
 
 pub(crate) fn unused(protocol: &Protocol, warnings: &mut Diagnostics) {
     let mut role_used = vec![false; protocol.roles.len()];
     let mut parameter_used = vec![false; protocol.parameters.len()];
     for message in &protocol.messages {
         let roles = message.recipients.iter().chain([&message.sender]);
-        roles.for_each(|role| role_used[role.index()] = true);
-        message.uses.iter().for_each(|u| parameter_used[u.parameter.index()] = true);
+        for role in roles {
+            role_used[role.index()] = true;
+        }
+        for u in message.uses.iter() {
+            parameter_used[u.parameter.index()] = true;
+        }
     }
     for (role, _) in protocol.roles.iter().zip(role_used).filter(|(_, used)| !used) {
         let message = format!("role `{}` sends and receives nothing", role.name);
-        warnings.push(Problem::warning("unused-role", message).at(role.location.clone()));
+        warnings.push(Problem::warning(Code::UnusedRole, message).at(role.location.clone()));
     }
     for (parameter, used) in protocol.parameters.iter().zip(parameter_used) {
         if !used && parameter.visibility != Visibility::Nested {
             let message = format!("no message uses parameter `{}`", parameter.name);
-            warnings
-                .push(Problem::warning("unused-parameter", message).at(parameter.location.clone()));
+            warnings.push(
+                Problem::warning(Code::UnusedParameter, message).at(parameter.location.clone()),
+            );
         }
     }
 }
@@ -52,7 +56,7 @@ pub(crate) fn argument_order(
             format!("the arguments look out of order: `{argument}` is passed as `{formal}`");
         let order = join(formals.iter().map(|formal| formal.0), ", ");
         warnings.push(
-            Problem::warning("argument-order", message)
+            Problem::warning(Code::ArgumentOrder, message)
                 .at(source.at(argument.span))
                 .help(format!("arguments bind by position: `{}({order})`", target.name)),
         );

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use tosca_source::{Location, Name, Span, id};
 
-use crate::ast::{self, Adornment};
+use crate::{Adornment, ast};
 
-id!(RoleId in Protocol.roles: Role);
-id!(ParameterId in Protocol.parameters: Parameter);
-id!(MessageId in Protocol.messages: Message);
+id!(pub RoleId in Protocol.roles: Role);
+id!(pub ParameterId in Protocol.parameters: Parameter);
+id!(pub MessageId in Protocol.messages: Message);
 
 #[derive(Clone, Debug)]
 pub struct Protocol {
@@ -127,7 +127,9 @@ impl Protocol {
     pub fn binders(&self) -> Vec<Vec<MessageId>> {
         let mut binders = vec![Vec::new(); self.parameters.len()];
         for id in self.message_ids() {
-            self[id].adorned(Adornment::Out).for_each(|p| binders[p.index()].push(id));
+            for p in self[id].adorned(Adornment::Out) {
+                binders[p.index()].push(id);
+            }
         }
         binders
     }

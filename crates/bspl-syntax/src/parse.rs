@@ -9,7 +9,7 @@ use tosca_source::lex::{
     Failure, Parsed, expected, invalid, is_one_of, keyword, name, recover, require,
     skip_separators, starts_line, symbol, word,
 };
-use tosca_source::{Diagnostics, Error, Limits, Masked, Name, Problem, Source, Span, mask};
+use tosca_source::{Code, Diagnostics, Error, Limits, Masked, Name, Problem, Source, Span, mask};
 
 use crate::ast::{Adornment, Item, List, Message, Parameter, Protocol, Reference};
 
@@ -29,18 +29,18 @@ pub(crate) fn parse_with_comments(
 ) -> Result<(Vec<Protocol>, Masked), Error> {
     let mut diagnostics = Diagnostics::new(limits);
     let masked = mask(source, &mut diagnostics);
-    let mut reader = Reader { source, diagnostics };
-    let protocols = reader.file(&masked.text);
-    reader.diagnostics.finish()?;
+    let mut parser = BsplParser { source, diagnostics };
+    let protocols = parser.file(&masked.text);
+    parser.diagnostics.finish()?;
     Ok((protocols, masked))
 }
 
-struct Reader<'s> {
+struct BsplParser<'s> {
     source: &'s Source,
     diagnostics: Diagnostics,
 }
 
-impl Reader<'_> {
+impl BsplParser<'_> {
     fn file(&mut self, mut input: &str) -> Vec<Protocol> {
         let mut protocols = Vec::new();
         while !skip_separators(input).trim_ascii_start().is_empty()
@@ -74,7 +74,7 @@ impl Reader<'_> {
             }
             if input.trim_ascii_start().is_empty() || header(input).is_ok() {
                 let message = format!("protocol `{}` is never closed", protocol.name);
-                let problem = Problem::error("syntax", message).help("end it with `}`");
+                let problem = Problem::error(Code::Syntax, message).help("end it with `}`");
                 self.diagnostics.push(problem.at(self.source.at(protocol.header)));
                 break;
             }
@@ -163,10 +163,12 @@ fn entry<'a>(input: &'a str, protocol: &mut Protocol) -> Parsed<'a, ()> {
     } else if is_one_of(first, PRIVATE) {
         return declarations(input, after, &mut protocol.private, parameter);
     } else {
-        let problem =
-            Problem::error("syntax", format!("expected a message or a reference, found `{first}`"))
-                .help("a message looks like `A -> B: name[in id, out x]`, and lists need commas")
-                .suggest(first, ["roles", "parameters", "private"]);
+        let problem = Problem::error(
+            Code::Syntax,
+            format!("expected a message or a reference, found `{first}`"),
+        )
+        .help("a message looks like `A -> B: name[in id, out x]`, and lists need commas")
+        .suggest(first, ["roles", "parameters", "private"]);
         return invalid(after, Span::between(input, after), problem);
     };
     protocol.body.push(item);
@@ -231,7 +233,8 @@ fn parameter(input: &str) -> Parsed<'_, Parameter> {
     let (rest, name) = name(rest)?;
     let mark = verify(same_line_word, |w: &str| is_one_of(w, KEY));
     let (mut rest, after) = opt(terminated(mark, not(arrow))).parse(rest)?;
-    let (mut key, mut tags) = (before.or(after).is_some(), Vec::new());
+    let mut key = before.or(after).is_some();
+    let mut tags = Vec::new();
     if let Ok((after_colon, _)) = symbol(":")(rest) {
         rest = after_colon;
         require(rest, "a type", same_line_word)?;
@@ -264,7 +267,7 @@ fn arguments<'a>(mut input: &'a str, close: &'static str) -> Parsed<'a, Vec<Para
         let (rest, parsed) = parameter(next)?;
         if parsed.adornment.is_none() && same_line_word(rest).is_ok() {
             let problem =
-                Problem::error("syntax", format!("`{}` is not an adornment", parsed.name))
+                Problem::error(Code::Syntax, format!("`{}` is not an adornment", parsed.name))
                     .help("write `in`, `out` or `nil`, or separate names with commas")
                     .suggest(&parsed.name.text, ["in", "out", "nil"]);
             return invalid(rest, parsed.name.span, problem);

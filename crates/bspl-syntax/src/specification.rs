@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use tosca_source::text::quoted;
 use tosca_source::{
-    Diagnostic, Diagnostics, Error, Limit, Limits, Map, Problem, Set, Source, dependency_order,
+    Code, Diagnostic, Diagnostics, Error, Limit, Limits, Map, Problem, Set, Source,
+    dependency_order,
 };
 
 use crate::flatten::{Context, flatten};
@@ -36,7 +37,7 @@ impl Specification {
         add_file(&mut parsed, file, 0, limits, &mut errors)?;
         let own: Vec<_> = parsed.keys().cloned().collect();
         if own.is_empty() {
-            let problem = Problem::error("empty", "this file holds no protocol");
+            let problem = Problem::error(Code::Empty, "this file holds no protocol");
             return Err(problem
                 .at(file.at_bytes(0..0))
                 .help("a protocol starts like `Purchase {`")
@@ -76,7 +77,7 @@ impl Specification {
         if let Some(name) = name {
             return self.definitions.get(name).ok_or_else(|| {
                 let message = format!("{} has no protocol `{name}`", self.file.name());
-                Problem::error("unknown-protocol", message)
+                Problem::error(Code::UnknownProtocol, message)
                     .help(format!("it has {}", quoted(&self.own)))
                     .suggest(name, self.own.iter().map(|name| &**name))
                     .into()
@@ -92,7 +93,7 @@ impl Specification {
         }
         let candidates = quoted(roots.iter().map(|root| &root.protocol.name));
         let message = format!("{} has several top-level protocols: {candidates}", self.file.name());
-        Err(Problem::error("ambiguous-protocol", message)
+        Err(Problem::error(Code::AmbiguousProtocol, message)
             .help("choose one by name (`--protocol NAME`)")
             .into())
     }
@@ -126,7 +127,7 @@ fn add_file<'s>(
             Some((index, _, (earlier, _))) if index < shadowing || *earlier == protocol => {}
             Some(_) => errors.push(
                 Problem::error(
-                    "duplicate",
+                    Code::Duplicate,
                     format!("protocol `{}` is defined twice", protocol.name),
                 )
                 .at(source.at(protocol.name.span))
@@ -149,7 +150,7 @@ fn reference_order(parsed: &Parsed<'_>, own: usize, errors: &mut Diagnostics) ->
             let (protocol, source) = &parsed[owner];
             let name = known(owner).nth(position).map_or(&protocol.name, |r| r.1);
             Problem::error(
-                "recursion",
+                Code::Recursion,
                 format!("protocol `{name}` refers to itself, directly or through others"),
             )
             .at(source.at(name.span))
@@ -161,7 +162,7 @@ fn reference_order(parsed: &Parsed<'_>, own: usize, errors: &mut Diagnostics) ->
             protocol.references().map(|r| &r.protocol).filter(|n| !parsed.contains_key(&n.text))
         {
             errors.error(|| {
-                Problem::error("unknown-protocol", format!("there is no protocol `{name}`"))
+                Problem::error(Code::UnknownProtocol, format!("there is no protocol `{name}`"))
                     .at(source.at(name.span))
                     .help("define it here, or add the file that does (`--with FILE`)")
                     .suggest(&name.text, parsed.keys().map(|name| &**name))

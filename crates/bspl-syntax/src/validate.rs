@@ -1,6 +1,6 @@
 //! The rules that a flat protocol must keep.
 
-use tosca_source::{Diagnostics, Problem, Set, nearest};
+use tosca_source::{Code, Diagnostics, Problem, Set, nearest};
 
 use crate::{ParameterId, Protocol};
 
@@ -10,7 +10,7 @@ pub(crate) fn public_key(protocol: &Protocol, errors: &mut Diagnostics) -> bool 
     let keyed = public().any(|parameter| parameter.key);
     if !keyed {
         errors.push(
-            Problem::error("no-key", format!("protocol `{}` has no public key", protocol.name))
+            Problem::error(Code::NoKey, format!("protocol `{}` has no public key", protocol.name))
                 .at(public().next().map_or(&protocol.location, |first| &first.location).clone())
                 .help("mark the parameter that identifies an enactment, as in `out id key`"),
         );
@@ -35,7 +35,7 @@ pub(crate) fn bindings(
         let others = protocol.parameter_ids().filter(|other| !unknown.contains(other));
         errors.error(|| {
             let message = format!("`{}` is not declared, and no message binds it", parameter.name);
-            Problem::error("unknown-parameter", message)
+            Problem::error(Code::UnknownParameter, message)
                 .at(parameter.location.clone())
                 .help("declare it, or bind it with `out` in some message")
                 .suggest(&parameter.name, others.map(|other| &*protocol[other].name))
@@ -43,7 +43,8 @@ pub(crate) fn bindings(
     }
     for parameter in private.iter().map(|&id: &ParameterId| &protocol[id]) {
         let message = format!("`{}` is not declared, so it is taken as private", parameter.name);
-        let problem = Problem::warning("undeclared", message).help("add it to the `private` line");
+        let problem =
+            Problem::warning(Code::Undeclared, message).help("add it to the `private` line");
         warnings.push(problem.at(parameter.location.clone()));
     }
     for (parameter, binders) in protocol.parameters.iter().zip(&binders) {
@@ -54,13 +55,16 @@ pub(crate) fn bindings(
                     Some(near) => format!("a message binds `{near}`; did you mean `{name}` there?"),
                     None => "bind it with `out` in some message, or declare it `opt`".to_owned(),
                 };
-                Problem::error("never-bound", format!("`{name}` is `out`, but no message binds it"))
-                    .at(parameter.location.clone())
-                    .help(help)
+                Problem::error(
+                    Code::NeverBound,
+                    format!("`{name}` is `out`, but no message binds it"),
+                )
+                .at(parameter.location.clone())
+                .help(help)
             }),
             Some(&binder) if parameter.is_given() => errors.push(
                 Problem::error(
-                    "bound-input",
+                    Code::BoundInput,
                     format!("`{name}` is `in`, but `{}` binds it", protocol[binder].name),
                 )
                 .at(parameter.location.clone())
@@ -73,7 +77,7 @@ pub(crate) fn bindings(
         // A misspelt key has been reported as such, and once is enough.
         if !message.uses.iter().any(|u| unknown.contains(&u.parameter)) {
             errors.push(
-                Problem::error("no-key", format!("message `{}` carries no key", message.name))
+                Problem::error(Code::NoKey, format!("message `{}` carries no key", message.name))
                     .at(message.location.clone())
                     .help("add one of the protocol's keys, so that it belongs to an enactment"),
             );

@@ -1,43 +1,10 @@
 //! Cupid as written.
 
-use std::fmt;
-
 use tosca_source::{Name, Span};
+use tosca_types::State;
 
 use crate::condition::Expr;
 use crate::time::Amount;
-
-/// One of the five events in a commitment's life.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum State {
-    /// The create clause is met.
-    Created,
-    /// The create and detach clauses are met, so the debtor now owes.
-    Detached,
-    /// The discharge clause is met, along with the create or the detach clause.
-    Discharged,
-    /// It was created, and the detach clause was missed.
-    Expired,
-    /// It was detached, and the discharge clause was missed.
-    Violated,
-}
-
-impl State {
-    /// All five, in the order declared.
-    pub const ALL: [State; 5] =
-        [Self::Created, Self::Detached, Self::Discharged, Self::Expired, Self::Violated];
-
-    /// The name as Cupid spells it.
-    pub fn name(self) -> &'static str {
-        ["created", "detached", "discharged", "expired", "violated"][self as usize]
-    }
-}
-
-impl fmt::Display for State {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
 
 /// From the loosest to the tightest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use crate::Value;
-use crate::value::compare;
+use tosca_types::internal::compare;
 
 /// A condition or one of its operands, over variables of type `V`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -67,7 +67,8 @@ impl Operator {
             Self::Subtract => a.checked_sub(b),
             Self::Multiply => a.checked_mul(b),
         });
-        let (a, b) = (a.as_f64()?, b.as_f64()?);
+        let a = a.as_f64()?;
+        let b = b.as_f64()?;
         let rounded = match self {
             Self::Add => a + b,
             Self::Subtract => a - b,
@@ -93,6 +94,16 @@ impl<V> Expr<V> {
             Self::Negate(_) => 6,
             Self::Variable(_) | Self::Literal(_) => 7,
         }
+    }
+
+    /// The variables that it reads, in the order written.
+    pub fn variables(&self) -> Vec<V>
+    where
+        V: Clone,
+    {
+        let mut variables = Vec::new();
+        self.map(&mut |variable| variables.push(variable.clone()));
+        variables
     }
 
     pub fn map<W>(&self, rename: &mut impl FnMut(&V) -> W) -> Expr<W> {

@@ -83,7 +83,8 @@ impl Display for Shown<'_, Edge> {
             None => write!(f, "{offset}"),
             Some(event) if offset == 0 => event.fmt(f),
             Some(event) => {
-                let (sign, ticks) = (if offset < 0 { '-' } else { '+' }, offset.unsigned_abs());
+                let sign = if offset < 0 { '-' } else { '+' };
+                let ticks = offset.unsigned_abs();
                 match self.0.spellings.get(&ticks) {
                     Some(written) => write!(f, "{event} {sign} {written}"),
                     None => write!(f, "{event} {sign} {ticks}"),

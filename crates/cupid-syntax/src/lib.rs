@@ -10,15 +10,14 @@ mod parse;
 mod print;
 mod resolve;
 pub mod time;
-pub mod value;
 mod vocabulary;
 
-pub use ast::{Connective, State};
+pub use ast::Connective;
 pub use model::{
     Commitment, CommitmentId, Commitments, Edge, Event, Group, GroupId, Shape, Term, TermId, Window,
 };
-pub use parse::{is_condition, looks_like_cupid, parse};
+pub use parse::{looks_like_cupid, parse, parse_condition, parse_duration};
 pub use print::{format, print};
 pub use resolve::resolve;
-pub use value::Value;
+pub use tosca_types::{State, Value};
 pub use vocabulary::{AttributeId, Schema, SchemaId, Vocabulary};

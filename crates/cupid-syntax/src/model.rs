@@ -9,9 +9,9 @@ use crate::condition::Expr;
 use crate::time::Tick;
 use crate::{AttributeId, Connective, SchemaId, State, Vocabulary};
 
-id!(TermId in Commitments.terms: Term);
-id!(GroupId in Commitments.groups: Group);
-id!(CommitmentId in Commitments.all: Commitment);
+id!(pub TermId in Commitments.terms: Term);
+id!(pub GroupId in Commitments.groups: Group);
+id!(pub CommitmentId in Commitments.all: Commitment);
 
 #[derive(Clone, Debug, Default)]
 pub struct Commitments {
@@ -24,6 +24,8 @@ pub struct Commitments {
     pub terms: Set<Term>,
     pub groups: Vec<Group>,
     pub tick: Tick,
+    /// The keys of every schema, which identify a whole enactment. There may be none.
+    pub common_keys: Vec<AttributeId>,
     pub(crate) shapes: Vec<Shape>,
     /// How each number of ticks was first written, such as `3 days`.
     pub(crate) spellings: Map<u64, Arc<str>>,
@@ -35,11 +37,15 @@ pub struct Commitment {
     /// Roles of the protocol, or attributes of a `schema` block.
     pub debtor: Arc<str>,
     pub creditor: Arc<str>,
+    /// Those two attributes, where a detached instance has values for them.
+    pub party_attributes: [Option<AttributeId>; 2],
     pub create: TermId,
     pub detach: TermId,
     pub discharge: TermId,
     /// The term that is met when each lifecycle event occurs, by [`State`].
     pub lifecycle: [TermId; 5],
+    /// What each lifecycle event binds, by [`State`].
+    pub shapes: [Shape; 5],
     pub location: Location,
     /// The clauses as written: keyword, term and place.
     pub clauses: Vec<(&'static str, TermId, Location)>,
@@ -95,8 +101,6 @@ pub struct Shape {
     pub attributes: Vec<AttributeId>,
     /// Sorted.
     pub keys: Vec<AttributeId>,
-    /// Whether instances with one key can differ in other attributes, because `or` dropped a key.
-    pub varies: bool,
 }
 
 impl Shape {
@@ -112,20 +116,24 @@ impl Shape {
             all.dedup();
             all
         };
-        let varies = shapes.clone().any(|shape| shape.varies);
-        Self { attributes: union(|s| &s.attributes), keys: union(|s| &s.keys), varies }
+
+        Self { attributes: union(|s| &s.attributes), keys: union(|s| &s.keys) }
     }
 
     /// The shape of instances that come from any one of `shapes`.
     pub(crate) fn common<'a>(mut shapes: impl Iterator<Item = &'a Shape>) -> Self {
         let mut common = shapes.next().cloned().unwrap_or_default();
         for shape in shapes {
-            common.varies |= shape.varies || shape.keys != common.keys;
             common.attributes.retain(|&attribute| shape.has(attribute));
             common.keys.retain(|key| shape.keys.binary_search(key).is_ok());
         }
-        common.varies &= common.attributes != common.keys;
         common
+    }
+
+    /// This shape, with each of `keys` that it does not carry yet.
+    pub(crate) fn with_keys(&self, keys: &[AttributeId]) -> Self {
+        let keys: Vec<_> = keys.iter().copied().filter(|&key| !self.has(key)).collect();
+        Self::joined([self, &Self { attributes: keys.clone(), keys }].into_iter())
     }
 }
 
@@ -171,48 +179,7 @@ impl Commitments {
     pub fn event_shape(&self, event: Event) -> &Shape {
         match event {
             Event::Message(group) => &self[group].shape,
-            Event::Lifecycle(commitment, state) => self.shape(self.lifecycle(commitment, state)),
+            Event::Lifecycle(commitment, state) => &self[commitment].shapes[state as usize],
         }
-    }
-
-    /// Whether an event can occur more than once under the same values of its keys.
-    pub fn repeats(&self, event: Event) -> bool {
-        self.event_shape(event).varies
-            || matches!(event, Event::Message(group) if self[group].schemas.len() > 1)
-    }
-
-    /// The keys of either term that the other carries.
-    pub fn linking_keys(&self, a: TermId, b: TermId) -> Vec<AttributeId> {
-        let (a, b) = (self.shape(a), self.shape(b));
-        let keys = a.keys.iter().chain(&b.keys).copied();
-        keys.filter(|&key| a.has(key) && b.has(key)).collect()
-    }
-
-    /// `roots` and the terms within them, each after its operands. With `nested`, that includes
-    /// the terms of the lifecycle events they name.
-    pub fn within(&self, roots: &[TermId], nested: bool) -> Vec<TermId> {
-        let mut found: Set<TermId> = roots.iter().copied().collect();
-        let mut next = 0;
-        while let Some(&term) = found.get_index(next) {
-            next += 1;
-            found.extend(self[term].operands());
-            if let (true, Term::Window(window)) = (nested, &self[term]) {
-                found.extend(window.events().filter_map(|event| match event {
-                    Event::Lifecycle(commitment, state) => Some(self.lifecycle(commitment, state)),
-                    Event::Message(_) => None,
-                }));
-            }
-        }
-        found.sort_unstable();
-        found.into_iter().collect()
-    }
-
-    /// The events that `terms` name directly.
-    pub fn events(&self, terms: &[TermId]) -> Set<Event> {
-        let windows = terms.iter().filter_map(|&term| match &self[term] {
-            Term::Window(window) => Some(window),
-            _ => None,
-        });
-        windows.flat_map(Window::events).collect()
     }
 }

@@ -9,7 +9,7 @@ use tosca_source::{Error, Layout, Limits, Source};
 use crate::ast::{Connective, Edge, Event, File, Formula, Offset};
 use crate::condition::Within;
 use crate::parse::parse_with_comments;
-use crate::value::Quoted;
+use tosca_types::internal::Quoted;
 
 pub fn print(file: &File) -> String {
     lay_out(file, Layout::default())
@@ -26,12 +26,14 @@ fn lay_out(file: &File, mut layout: Layout<'_>) -> String {
         layout.line(0, "schema", keyword);
     }
     for event in &file.events {
-        let (attributes, keys) = (join(&event.attributes, ", "), join(&event.keys, ", "));
+        let attributes = join(&event.attributes, ", ");
+        let keys = join(&event.keys, ", ");
         let time = event.time.as_ref().map(|time| format!(" time {time}")).unwrap_or_default();
         layout.line(1, &format!("{}({attributes}) key {keys}{time}", event.name), event.span);
     }
     for commitment in &file.commitments {
-        let (name, terms) = (&commitment.name, &commitment.terms);
+        let name = &commitment.name;
+        let terms = &commitment.terms;
         layout.paragraph();
         layout.line(
             0,

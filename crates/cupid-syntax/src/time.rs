@@ -80,10 +80,3 @@ impl Tick {
             .map_err(|_| "does not fit in 64 bits of ticks")
     }
 }
-
-/// Reads a duration with units, such as `90s` or `1 day`.
-pub fn parse_duration(text: &str) -> Option<Duration> {
-    let (rest, quantity) = crate::parse::quantity(text).ok()?;
-    let Amount::Nanoseconds(length) = quantity.amount else { return None };
-    rest.trim().is_empty().then_some(Duration::from_nanos(length.try_into().ok()?))
-}

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use tosca_source::{Diagnostics, Map, Problem, Set, Source, id};
+use tosca_source::{Code, Diagnostics, Map, Problem, Set, Source, id};
 
 use crate::ast::Declaration;
 
-id!(AttributeId in Vocabulary.attributes: Arc<str>);
-id!(SchemaId in Vocabulary.schemas: Schema);
+id!(pub AttributeId in Vocabulary.attributes: Arc<str>);
+id!(pub SchemaId in Vocabulary.schemas: Schema);
 
 #[derive(Clone, Debug, Default)]
 pub struct Vocabulary {
@@ -15,8 +15,8 @@ pub struct Vocabulary {
     pub schemas: Vec<Schema>,
     /// A protocol's roles. A `schema` block has none, and its parties are attributes.
     pub roles: Option<Vec<Arc<str>>>,
-    /// For each parameter of a protocol, the sorted keys of the messages that bind it. Those keys
-    /// fix its value, whichever message carries it.
+    /// For each parameter of a protocol, the sorted keys that fix its value, whichever message
+    /// carries it. They are the keys of its binders, or for a public `in` those of the enactment.
     pub determinants: Vec<Vec<AttributeId>>,
 }
 
@@ -29,6 +29,8 @@ pub struct Schema {
     pub attributes: Vec<AttributeId>,
     /// Sorted.
     pub keys: Vec<AttributeId>,
+    /// The events that must come first, because each alone binds something that this one needs.
+    pub causes: Vec<SchemaId>,
     /// What a `schema` block calls the event's time.
     pub time: Option<Arc<str>>,
 }
@@ -40,14 +42,31 @@ impl Vocabulary {
         self.roles.is_some()
     }
 
-    pub(crate) fn schema_ids(&self) -> impl Iterator<Item = SchemaId> + use<> {
+    /// The keys of every schema, which identify a whole enactment. There may be none.
+    pub fn common_keys(&self) -> Vec<AttributeId> {
+        let mut common = self.schemas.first().map_or(Vec::new(), |schema| schema.keys.clone());
+        common.retain(|key| self.schemas.iter().all(|schema| schema.keys.contains(key)));
+        common
+    }
+
+    /// The keys under which `schema` must agree about `attribute` with events of other keys.
+    pub fn determinant(&self, attribute: AttributeId, schema: &Schema) -> Option<&[AttributeId]> {
+        let keys = self.determinants.get(attribute.index())?;
+        let is_carried = |key| schema.keys.contains(key) || schema.attributes.contains(key);
+        let applies = !keys.is_empty() && !keys.contains(&attribute) && keys.iter().all(is_carried);
+        applies.then_some(keys)
+    }
+
+    pub fn schema_ids(&self) -> impl Iterator<Item = SchemaId> + use<> {
         (0..self.schemas.len()).map(SchemaId::new)
     }
 
     /// The schemas of each name.
     pub fn by_name(&self) -> Map<Arc<str>, Vec<SchemaId>> {
         let mut named = Map::<_, Vec<_>>::default();
-        self.schema_ids().for_each(|id| named.entry(self[id].name.clone()).or_default().push(id));
+        for id in self.schema_ids() {
+            named.entry(self[id].name.clone()).or_default().push(id);
+        }
         named
     }
 
@@ -69,7 +88,7 @@ impl Vocabulary {
             for key in event.keys.iter().filter(|key| !own.contains(&key.text)) {
                 errors.error(|| {
                     Problem::error(
-                        "unknown-parameter",
+                        Code::UnknownParameter,
                         format!("the key `{key}` is not an attribute of `{}`", event.name),
                     )
                     .at(source.at(key.span))
@@ -89,11 +108,12 @@ impl Vocabulary {
                 sender: None,
                 attributes: carried,
                 keys,
+                causes: Vec::new(),
                 time,
             };
             if schemas.insert(schema.name.clone(), schema).is_some() {
                 let problem = Problem::error(
-                    "duplicate",
+                    Code::Duplicate,
                     format!("event `{}` is declared twice", event.name),
                 );
                 errors.push(problem.at(source.at(event.name.span)).help("remove one"));

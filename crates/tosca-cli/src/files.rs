@@ -19,7 +19,8 @@ pub(crate) fn is_standard(path: &Path) -> bool {
 /// Reads at most one byte past `limit`, which is enough for the library to refuse the file.
 pub(crate) fn read(path: &Path, limit: usize) -> Result<Input, Failure> {
     static STDIN_TAKEN: AtomicBool = AtomicBool::new(false);
-    let (mut bytes, most) = (Vec::new(), (limit as u64).saturating_add(1));
+    let mut bytes = Vec::new();
+    let most = (limit as u64).saturating_add(1);
     let name = if is_standard(path) { "<stdin>".to_owned() } else { path.display().to_string() };
     let read = match is_standard(path) {
         true if STDIN_TAKEN.swap(true, Ordering::Relaxed) => {

@@ -18,7 +18,8 @@ pub(crate) fn verifier(budget: Option<u64>) -> Verifier {
     if !io::stderr().is_terminal() {
         return verifier;
     }
-    let (start, due) = (Instant::now(), AtomicU64::new(FIRST_AFTER_MS));
+    let start = Instant::now();
+    let due = AtomicU64::new(FIRST_AFTER_MS);
     verifier.on_progress(move |states| {
         let elapsed = start.elapsed().as_millis() as u64;
         if elapsed >= due.load(Ordering::Relaxed) {

@@ -5,7 +5,7 @@ use cupid_syntax::Commitments;
 use tosca_rewrite::message_of;
 use tosca_source::{Map, Set};
 
-use crate::route::{Route, Seal, base_name};
+use crate::route::{Route, base_name};
 
 pub(crate) struct Existing<'p> {
     protocol: &'p Protocol,
@@ -23,18 +23,15 @@ impl<'p> Existing<'p> {
         for id in protocol.message_ids().filter(|&id| protocol[id].name.starts_with("fwd")) {
             let name = &*protocol[id].name;
             let stem = name.rsplit_once('_').filter(|(_, suffix)| suffix.parse::<u32>().is_ok());
-            stem.map(|parts| parts.0)
-                .into_iter()
-                .chain([name])
-                .for_each(|name| candidates.entry(name).or_default().push(id));
+            for name in stem.map(|parts| parts.0).into_iter().chain([name]) {
+                candidates.entry(name).or_default().push(id);
+            }
         }
         let binders = if candidates.is_empty() { Vec::new() } else { protocol.binders() };
         let mut mentions = vec![0; protocol.parameters.len()];
-        protocol
-            .messages
-            .iter()
-            .flat_map(|message| &message.uses)
-            .for_each(|u| mentions[u.parameter.index()] += 1);
+        for u in protocol.messages.iter().flat_map(|message| &message.uses) {
+            mentions[u.parameter.index()] += 1;
+        }
         // A message that a commitment names is more than a forward.
         let claimed =
             model.groups.iter().flat_map(|group| &group.schemas).copied().map(message_of).collect();
@@ -53,7 +50,8 @@ impl<'p> Existing<'p> {
     }
 
     fn route(&self, original: MessageId, to: RoleId, forward: MessageId) -> Option<Route> {
-        let (source, message) = (&self.protocol[original], &self.protocol[forward]);
+        let source = &self.protocol[original];
+        let message = &self.protocol[forward];
         if message.sender != source.sender || message.recipients != [to] {
             return None;
         }
@@ -63,7 +61,16 @@ impl<'p> Existing<'p> {
             .identifier(message, &carried, 1)
             .filter(|_| message.uses.len() == carried.len() + 1)
         {
-            return Some(Route { original, to, forward, identifier, seal: None });
+            let carriers = carried.iter().map(|u| Some(u.parameter)).collect();
+            return Some(Route {
+                original,
+                to,
+                forward,
+                identifier,
+                seal: None,
+                sealed: false,
+                carriers,
+            });
         }
         let (key, copies) = message.uses.split_first()?;
         let &[seal] = &self.binders[key.parameter.index()][..] else { return None };
@@ -79,8 +86,8 @@ impl<'p> Existing<'p> {
             && self.protocol[seal].recipients == [source.sender];
         let identifier =
             self.identifier(&self.protocol[seal], &carried, 2).filter(|_| is_sealed)?;
-        let seal = Seal { message: seal, copies: copies.iter().map(|u| u.parameter).collect() };
-        Some(Route { original, to, forward, identifier, seal: Some(seal) })
+        let carriers = copies.iter().map(|u| Some(u.parameter)).collect();
+        Some(Route { original, to, forward, identifier, seal: Some(seal), sealed: true, carriers })
     }
 
     /// The one fresh parameter of a message that otherwise reads only from `carried`.

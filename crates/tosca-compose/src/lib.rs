@@ -11,7 +11,8 @@ mod seal;
 mod synthesis;
 mod warnings;
 
+pub use clauses::check_clauses;
 pub use layout::Input;
-pub use route::{Route, Seal};
+pub use route::Route;
 pub use seal::Reason;
 pub use synthesis::{Forward, Options, Synthesis, synthesize};

@@ -14,21 +14,18 @@ pub struct Route {
     pub to: RoleId,
     pub forward: MessageId,
     pub identifier: ParameterId,
-    pub seal: Option<Seal>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Seal {
-    /// The sender's message to itself, which binds the identifier.
-    pub message: MessageId,
-    /// What stands in for each parameter that the original carries, in its order.
-    pub copies: Vec<ParameterId>,
+    /// The forwarder's message to itself, which binds the identifier.
+    pub seal: Option<MessageId>,
+    /// Whether it carries copies under fresh names, and so tells its recipient no parameter.
+    pub sealed: bool,
+    /// For each parameter that the original carries, in its order, the one that carries it here.
+    pub carriers: Vec<Option<ParameterId>>,
 }
 
 impl Route {
     /// The messages that it adds, in the order they are sent.
     pub fn messages(&self) -> impl Iterator<Item = MessageId> + use<> {
-        self.seal.as_ref().map(|seal| seal.message).into_iter().chain([self.forward])
+        self.seal.into_iter().chain([self.forward])
     }
 }
 
@@ -44,7 +41,8 @@ pub(crate) fn base_name(
     let capital =
         |c: char| if c.to_uppercase().len() == 1 { c.to_uppercase().next() } else { Some(c) };
     let initial = String::from_iter(rest.next().and_then(capital));
-    let (from, to) = (&protocol[message.sender].name, &protocol[to].name);
+    let from = &protocol[message.sender].name;
+    let to = &protocol[to].name;
     composed(&format!("{prefix}{from}{to}{initial}{}", rest.as_str())).into()
 }
 
@@ -88,9 +86,10 @@ impl Extender {
         }
         let out = |parameter| Use { parameter, adornment: Adornment::Out, key: false };
         if !sealed {
+            let carriers = carried.iter().map(|u| Some(u.parameter)).collect();
             let forward =
                 self.message(name, original, to, carried.into_iter().chain([out(identifier)]));
-            return Route { original, to, forward, identifier, seal: None };
+            return Route { original, to, forward, identifier, seal: None, sealed, carriers };
         }
         let mut copies = Vec::new();
         for source in carried.iter().map(|u| u.parameter) {
@@ -117,7 +116,8 @@ impl Extender {
             to,
             [key].into_iter().chain(copies.iter().copied().map(out)),
         );
-        Route { original, to, forward, identifier, seal: Some(Seal { message, copies }) }
+        let carriers = copies.into_iter().map(Some).collect();
+        Route { original, to, forward, identifier, seal: Some(message), sealed, carriers }
     }
 
     /// Whether a seal that reads all that `original` carries could tie together parameters that

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use bspl_syntax::{Adornment, MessageId, Protocol, Visibility, ast};
 use cupid_syntax::Commitments;
-use tosca_rewrite::{Derivation, Derivations, Requirement, Rules, rewrite};
+use tosca_rewrite::{Derivation, Derivations, Requirement, rewrite};
 use tosca_source::{Diagnostic, Diagnostics, Error, Limits, Map};
+use tosca_types::Rules;
 use tosca_verify::{Analysis, Budget, Finding, Probe, Properties, Trial, verify};
 
 use crate::existing::Existing;
@@ -46,14 +47,23 @@ pub struct Synthesis {
     pub warnings: Vec<Diagnostic>,
 }
 
+impl Synthesis {
+    /// Every forward that agents send, whether it was added or the input had it.
+    pub fn routes(&self) -> impl Iterator<Item = &Route> {
+        self.forwards.iter().map(|forward| &forward.route).chain(&self.existing)
+    }
+}
+
 pub fn synthesize(
     input: Input<'_>,
     model: &Commitments,
+    lowered: &cupid_plan::Plan,
     options: &Options,
     limits: &Limits,
 ) -> Result<Synthesis, Error> {
     let mut rewriting = rewrite(input.protocol, model, options.rules, limits)?;
-    let (mut recognised, mut existing) = (Existing::new(input.protocol, model), Vec::new());
+    let mut recognised = Existing::new(input.protocol, model);
+    let mut existing = Vec::new();
     rewriting
         .requirements
         .retain(|r| recognised.claim(r.message, r.to).map(|route| existing.push(route)).is_none());
@@ -97,10 +107,10 @@ pub fn synthesize(
         warnings::faults(input.protocol, analysis, &mut found);
         warnings::never_sent(model, analysis, &mut found);
     }
-    clauses::check(model, &mut found);
-    probes
-        .into_iter()
-        .for_each(|(probe, forward)| found.push(warnings::probe(probe, &routes[forward], &output)));
+    clauses::check_clauses(model, lowered, &mut found);
+    for (probe, forward) in probes {
+        found.push(warnings::probe(probe, &routes[forward], &output));
+    }
 
     let forward = |((route, required), sealed): ((Route, Requirement), _)| Forward {
         route,
@@ -112,7 +122,8 @@ pub fn synthesize(
         true => vec![output.to_syntax()],
         false => layout::composed(input, model, &output, &alignments(model, &forwards)),
     };
-    let (derivations, warnings) = (rewriting.derivations, found.finish()?);
+    let derivations = rewriting.derivations;
+    let warnings = found.finish()?;
     Ok(Synthesis {
         output,
         definitions,

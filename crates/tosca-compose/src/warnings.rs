@@ -3,7 +3,7 @@
 use bspl_syntax::{MessageId, Protocol};
 use cupid_syntax::Commitments;
 use tosca_rewrite::message_of;
-use tosca_source::{Diagnostics, Problem};
+use tosca_source::{Code, Diagnostics, Problem};
 use tosca_verify::{Analysis, Finding, Probe};
 
 use crate::Route;
@@ -13,12 +13,12 @@ pub(crate) fn faults(protocol: &Protocol, input: &Analysis, warnings: &mut Diagn
         let problem = match finding {
             Finding::Holds => continue,
             Finding::Fails(_) => Problem::warning(
-                "faulty-input",
+                Code::FaultyInput,
                 format!("`{}` is not {property}, even without forwards", protocol.name),
             )
             .help("the fault is in the input, and synthesis does not repair it"),
             Finding::Undecided(stop) => Problem::warning(
-                "undecided",
+                Code::Undecided,
                 format!("it is not known whether `{}` is {property}: {stop}", protocol.name),
             )
             .help("every forward that could matter is sealed; a larger budget may decide it"),
@@ -41,17 +41,19 @@ pub(crate) fn never_sent(model: &Commitments, input: &Analysis, warnings: &mut D
                 "`{}` names `{}`, which can never be sent",
                 commitment.name, model[*group].name
             );
-            warnings.push(Problem::warning("never-sent", message).at(location.clone()));
+            warnings.push(Problem::warning(Code::NeverSent, message).at(location.clone()));
         }
     }
 }
 
 /// `route` is the forward that the probe is about.
 pub(crate) fn probe(probe: Probe, route: &Route, output: &Protocol) -> Problem {
-    let (forward, original) = (&output[route.forward].name, &output[route.original]);
+    let forward = &output[route.forward].name;
+    let original = &output[route.original];
     match probe {
         Probe::Early { message, parameter } => {
-            let (role, early) = (&output[route.to].name, &output[message]);
+            let role = &output[route.to].name;
+            let early = &output[message];
             let text = format!(
                 "`{forward}` lets `{role}` send `{}` earlier than the input allowed",
                 early.name
@@ -60,7 +62,7 @@ pub(crate) fn probe(probe: Probe, route: &Route, output: &Protocol) -> Problem {
                 "it tells `{role}` `{}`; if `{}` must wait, give it an `in` that the forward does not carry",
                 output[parameter].name, early.name
             );
-            Problem::warning("early-send", text).at(early.location.clone()).help(help)
+            Problem::warning(Code::EarlySend, text).at(early.location.clone()).help(help)
         }
         Probe::Unfounded { .. } => {
             let text = format!("`{forward}` could be sent although `{}` never was", original.name);
@@ -68,7 +70,7 @@ pub(crate) fn probe(probe: Probe, route: &Route, output: &Protocol) -> Problem {
                 "tosca's agents forward only what happened; to rule it out for others, let `{}` bind a parameter of its own",
                 original.name
             );
-            Problem::warning("false-forward", text).at(original.location.clone()).help(help)
+            Problem::warning(Code::FalseForward, text).at(original.location.clone()).help(help)
         }
     }
 }

@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, VecDeque};
 
 use bspl_syntax::{MessageId, Protocol, RoleId};
 use cupid_syntax::{CommitmentId, Commitments, Event, Term};
-use tosca_source::{Error, Limit, Limits, Map, Problem, Set};
+use tosca_source::{Code, Error, Limit, Limits, Map, Problem, Set};
+use tosca_types::Rules;
 
 use crate::derivation::{Derivation, Derivations, Step};
 use crate::message_of;
-use crate::rules::{self, Instruction, Rules, Subject};
+use crate::rules::{self, Instruction, Subject};
 
 /// A message that must reach a role which neither sends nor receives it.
 #[derive(Clone, Debug)]
@@ -47,7 +48,7 @@ pub fn rewrite(
         let most = limits.get(Limit::Expansion);
         if engine.work > most {
             let problem = Problem::error(
-                "limit",
+                Code::Limit,
                 format!("rewriting these commitments exceeds the size limit of {most}"),
             );
             return Err(problem.at(model[id].location.clone()).into());
@@ -71,7 +72,8 @@ impl Engine<'_> {
     /// Each instruction is rewritten once, so a nested commitment costs the same however often it
     /// is named. The paper's rules go first, so that a derivation uses a repair only if it must.
     fn commitment(&mut self, commitment: CommitmentId, debtor: RoleId, creditor: RoleId) {
-        let (mut queue, mut repairs) = (VecDeque::new(), VecDeque::new());
+        let mut queue = VecDeque::new();
+        let mut repairs = VecDeque::new();
         let step = |premise, rule, instruction| Step {
             premise,
             rule,

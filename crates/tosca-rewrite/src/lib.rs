@@ -10,5 +10,5 @@ mod vocabulary;
 
 pub use derivation::{Derivation, Derivations};
 pub use engine::{Requirement, Rewriting, rewrite};
-pub use rules::{Rule, Rules};
+pub use rules::Rule;
 pub use vocabulary::{attribute_of, message_of, schema_of, vocabulary};

@@ -4,19 +4,7 @@ use std::fmt;
 
 use bspl_syntax::RoleId;
 use cupid_syntax::{CommitmentId, Commitments, Connective, Event, State, Term, TermId, Window};
-
-/// Which rules decide the forwards. Each set gives all the forwards of the one before.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Rules {
-    /// R1–R13 as published. Some commitments can stay misaligned.
-    Paper,
-    /// R1–R13 and S1–S3: the parties are aligned once every forward is delivered.
-    #[default]
-    Sound,
-    /// Both parties learn every message that a commitment names, so their states end up identical.
-    Mutual,
-}
+use tosca_types::Rules;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rule {
@@ -131,17 +119,25 @@ pub(crate) fn paper(model: &Commitments, al: Instruction, yields: Yield<'_>) {
                     (None, _) => Rule::R3,
                     _ => Rule::R4,
                 };
-                window.events().for_each(|event| yields(rule, al.event(event)));
+                for event in window.events() {
+                    yields(rule, al.event(event));
+                }
             }
             Term::Chain(Connective::And, all) => {
-                all.iter().for_each(|&t| yields(Rule::R5, al.term(t)))
+                for &t in all.iter() {
+                    yields(Rule::R5, al.term(t));
+                }
             }
             Term::Chain(Connective::Or, all) => {
-                all.iter().for_each(|&t| yields(Rule::R6, al.term(t)))
+                for &t in all.iter() {
+                    yields(Rule::R6, al.term(t));
+                }
             }
             Term::Chain(Connective::Except, all) => {
                 yields(Rule::R7, al.term(all[0]));
-                all[1..].iter().for_each(|&t| yields(Rule::R7, al.term(t).reversed()));
+                for &t in all[1..].iter() {
+                    yields(Rule::R7, al.term(t).reversed());
+                }
             }
             Term::Where { inner, .. } => yields(Rule::Where, al.term(*inner)),
         },
@@ -168,7 +164,9 @@ pub(crate) fn repairs(model: &Commitments, rules: Rules, al: Instruction, yields
 
 fn repair_window(window: &Window, al: Instruction, yields: Yield<'_>) {
     if al.negative {
-        window.anchors().for_each(|anchor| yields(Rule::S1, al.event(anchor).reversed()));
+        for anchor in window.anchors() {
+            yields(Rule::S1, al.event(anchor).reversed());
+        }
     }
     if al.negative && window.lower.is_some() {
         yields(Rule::S2, al.event(window.event).reversed());

@@ -1,149 +1,141 @@
-//! What an agent may send now.
-
-use std::sync::Arc;
+//! What a role may send now.
 
 use bspl_syntax::{Adornment, MessageId, Use};
-use cupid_eval::message::{Parts, assemble};
-use cupid_eval::{Key, Message, Pins};
-use cupid_syntax::Value;
-use cupid_syntax::value::opaque;
+use cupid_syntax::{AttributeId, Value};
+use tosca_history::{Bindings, Values, Wanted};
 use tosca_rewrite::{attribute_of, schema_of};
+use tosca_types::Draft;
+use tosca_types::internal::{assemble, draft, structure};
 
-use crate::Agent;
-
-/// A message that an agent may send, with what it already knows filled in.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Draft {
-    message: Message,
-    unbound: Vec<Arc<str>>,
-}
-
-impl Draft {
-    /// The name and the values so far.
-    pub fn message(&self) -> &Message {
-        &self.message
-    }
-
-    /// The parameters that still need a value: each `out`, and any `in` that the history leaves
-    /// open.
-    pub fn unbound(&self) -> impl Iterator<Item = &str> {
-        self.unbound.iter().map(|name| &**name)
-    }
-
-    /// The message, to complete with [`Message::with`] and send.
-    pub fn into_message(self) -> Message {
-        self.message
-    }
-}
+use crate::send::Sender;
 
 /// Stands for a key that has yet to be chosen. It is not JSON, so no real value equals it.
 fn fresh() -> Value {
-    opaque("fresh")
+    structure("fresh")
 }
 
-impl Agent {
-    /// In the protocol's order, then by key. With `within`, only in the enactments that have it.
-    pub fn enabled(&self, within: Option<&Key>) -> Vec<Draft> {
-        let Some(pins) = within.map_or(Some(Vec::new()), |key| self.evaluator.pins(key)) else {
-            return Vec::new();
-        };
-        self.openings(&pins).map(|(id, keys)| self.draft(id, &keys)).collect()
+impl Sender<'_> {
+    /// In the protocol's order, then by key. Only in the enactments that have the values `within`.
+    pub fn enabled(&self, within: &[(AttributeId, Value)]) -> Vec<Draft> {
+        self.openings(within).map(|(id, keys)| self.draft(id, &keys)).collect()
     }
 
-    /// Whether the agent could still bind something that the enactment needs for completion.
-    pub(crate) fn is_awaited(&self, enactment: &Pins) -> bool {
-        let (protocol, history) = (self.plan.protocol(), self.evaluator.history());
-        self.openings(enactment).any(|(id, _)| {
-            let mut required = protocol[id]
-                .adorned(Adornment::Out)
-                .filter(|&parameter| protocol[parameter].is_required());
-            !enactment.is_empty()
-                && required.any(|parameter| {
-                    history.known(enactment, attribute_of(parameter), false).is_empty()
-                })
+    /// Whether the role could still bind something that completion needs, under any sub-key.
+    pub(crate) fn is_awaited(&self, enactment: &[(AttributeId, Value)]) -> bool {
+        let protocol = self.deployment.protocol();
+        self.openings(enactment).any(|(id, mut keys)| {
+            // Another line can always be added, but only the first is needed.
+            keys.retain(|(_, value)| *value != fresh());
+            protocol[id].adorned(Adornment::Out).any(|parameter| {
+                protocol[parameter].is_required()
+                    && self.history.known(&keys, attribute_of(parameter), Wanted::Any).is_empty()
+            })
         })
     }
 
     /// Each message that may be sent, with its keys.
-    fn openings(&self, within: &Pins) -> impl Iterator<Item = (MessageId, Pins)> {
-        let protocol = self.plan.protocol();
-        let own = protocol
-            .message_ids()
-            .filter(|&id| protocol[id].sender == self.role && self.plan.part_of(id).is_none());
-        own.flat_map(move |id| self.key_choices(id, within).into_iter().map(move |keys| (id, keys)))
-            .filter(|(id, keys)| self.may_send(*id, keys))
+    fn openings(
+        &self,
+        within: &[(AttributeId, Value)],
+    ) -> impl Iterator<Item = (MessageId, Bindings)> {
+        let with_keys =
+            move |&id| self.key_choices(id, within).into_iter().map(move |keys| (id, keys));
+        let all = self.deployment.sends(self.role).iter().flat_map(with_keys);
+        all.filter(|(id, keys)| self.may_send(*id, keys))
     }
 
-    fn key_choices(&self, id: MessageId, within: &Pins) -> Vec<Pins> {
-        let (protocol, history) = (self.plan.protocol(), self.evaluator.history());
-        let pinned = |key: &Use| within.iter().find(|pin| pin.0 == attribute_of(key.parameter));
-        let keys = || protocol[id].uses.iter().filter(|u| u.key);
-        let mut choices = vec![Vec::from_iter(keys().filter_map(pinned).cloned())];
-        for key in keys().filter(|key| pinned(key).is_none() && key.adornment == Adornment::In) {
-            let attribute = attribute_of(key.parameter);
-            let extend = |so_far: &Pins| {
-                let mut values: Vec<_> = match (so_far.is_empty(), within.is_empty()) {
-                    (true, true) => history
-                        .ids()
-                        .filter_map(|record| history.known_in(record, attribute))
-                        .cloned()
-                        .collect(),
-                    (true, false) => {
-                        history.known(within, attribute, true).into_iter().cloned().collect()
-                    }
-                    (false, _) => {
-                        history.known(so_far, attribute, true).into_iter().cloned().collect()
-                    }
-                };
-                values.sort_unstable();
-                values.dedup();
-                values.extend(protocol[key.parameter].is_given().then(fresh));
-                Vec::from_iter(values.into_iter().map(|value| with(so_far.clone(), key, value)))
-            };
-            choices = choices.iter().flat_map(extend).collect();
+    fn key_choices(&self, id: MessageId, within: &[(AttributeId, Value)]) -> Vec<Bindings> {
+        let mut given = Bindings::new();
+        let mut open = Vec::new();
+        for &key in self.deployment.protocol()[id].uses.iter().filter(|u| u.key) {
+            match within.iter().find(|pair| pair.0 == attribute_of(key.parameter)) {
+                Some((_, value)) => given = with(given, key, value.clone()),
+                None => open.push(key),
+            }
+        }
+        let mut choices = vec![given];
+        for &key in open.iter().filter(|key| key.adornment == Adornment::In) {
+            let mut longer = Vec::new();
+            for so_far in &choices {
+                let context = if so_far.is_empty() { within } else { so_far };
+                for value in self.key_values(key, context) {
+                    longer.push(with(so_far.clone(), key, value));
+                }
+            }
+            choices = longer;
         }
         // A message with no key from the enactment asked about would start another.
         choices.retain(|keys| within.is_empty() || !keys.is_empty());
-        let unchosen =
-            || keys().filter(|key| pinned(key).is_none() && key.adornment == Adornment::Out);
+        for &key in open.iter().filter(|key| key.adornment == Adornment::Out) {
+            choices = choices.into_iter().map(|keys| with(keys, key, fresh())).collect();
+        }
         choices
-            .into_iter()
-            .map(|keys| unchosen().fold(keys, |keys, key| with(keys, key, fresh())))
-            .collect()
     }
 
-    fn may_send(&self, id: MessageId, keys: &Pins) -> bool {
-        let (message, history) = (&self.plan.protocol()[id], self.evaluator.history());
-        let knowledge = history.knowledge(schema_of(id), keys);
-        let is_repeat = || history.has(schema_of(id), keys);
-        message.uses.iter().all(|&u| self.is_known(u, &knowledge) == (u.adornment == Adornment::In))
-            && !is_repeat()
+    fn key_values(&self, key: Use, context: &[(AttributeId, Value)]) -> Vec<Value> {
+        let attribute = attribute_of(key.parameter);
+        let mut known = self.history.known(context, attribute, Wanted::All);
+        if known.is_empty() && (context.is_empty() || self.can_learn_apart(key, context)) {
+            known = self.history.known_anywhere(attribute);
+            known.retain(|value| {
+                let alone = [(attribute, (*value).clone())];
+                context
+                    .iter()
+                    .all(|(other, _)| self.history.known(&alone, *other, Wanted::Any).is_empty())
+            });
+        }
+        let is_given = self.deployment.protocol()[key.parameter].is_given();
+        known.into_iter().cloned().chain(is_given.then(fresh)).collect()
     }
 
-    fn draft(&self, id: MessageId, keys: &Pins) -> Draft {
-        let protocol = self.plan.protocol();
-        let (mut values, mut unbound) = (Vec::new(), Vec::new());
+    /// Whether the role can come by `key` in a message that has none of `context`. A value that is
+    /// tied to no enactment yet may then be used in this one.
+    fn can_learn_apart(&self, key: Use, context: &[(AttributeId, Value)]) -> bool {
+        let in_context =
+            |mention: &Use| context.iter().any(|pair| pair.0 == attribute_of(mention.parameter));
+        self.deployment.contract.model.common_keys.is_empty()
+            && self.deployment.protocol().messages.iter().any(|message| {
+                let teaches = |mention: &Use| {
+                    mention.parameter == key.parameter
+                        && (mention.adornment == Adornment::Out || message.sender != self.role)
+                };
+                message.involves(self.role)
+                    && message.carried().any(teaches)
+                    && !message.carried().any(in_context)
+            })
+    }
+
+    fn may_send(&self, id: MessageId, keys: &Bindings) -> bool {
+        let fits =
+            |&mention: &Use| self.is_known(mention, keys) == (mention.adornment == Adornment::In);
+        self.deployment.protocol()[id].uses.iter().all(fits)
+            && self.history.first(schema_of(id), keys).is_none()
+    }
+
+    fn draft(&self, id: MessageId, keys: &Bindings) -> Draft {
+        let protocol = self.deployment.protocol();
+        let mut values = Values::new();
+        let mut unbound = Vec::new();
         for mention in protocol[id].carried() {
-            let (name, attribute) =
-                (protocol[mention.parameter].name.clone(), attribute_of(mention.parameter));
-            let known = match keys.iter().find(|pin| pin.0 == attribute) {
-                Some((_, key)) => Vec::from_iter((*key != fresh()).then_some(key)),
-                None => self.evaluator.history().known(keys, attribute, false),
+            let attribute = attribute_of(mention.parameter);
+            let value = match keys.iter().find(|pair| pair.0 == attribute) {
+                Some((_, key)) => (*key != fresh()).then_some(key),
+                None => match self.history.known(keys, attribute, Wanted::Some)[..] {
+                    [only] => Some(only),
+                    _ => None,
+                },
             };
-            match known[..] {
-                [only] => values.push((name, only.clone())),
-                _ => unbound.push(name),
+            if value.is_none() {
+                unbound.push(protocol[mention.parameter].name.clone());
             }
+            values.push(value);
         }
-        Draft {
-            message: assemble(Parts { values, ..self.plan.catalog.instance(schema_of(id), []) }),
-            unbound,
-        }
+        draft(assemble(self.deployment.catalog.instance(schema_of(id), &values)), unbound)
     }
 }
 
-fn with(mut keys: Pins, key: &Use, value: Value) -> Pins {
+fn with(mut keys: Bindings, key: Use, value: Value) -> Bindings {
     keys.push((attribute_of(key.parameter), value));
-    keys.sort_unstable_by_key(|pin| pin.0);
+    keys.sort_unstable_by_key(|pair| pair.0);
     keys
 }

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use bspl_syntax::MessageId;
 use bspl_syntax::ast::Item;
-use cupid_eval::message::{Parts, assemble, parts};
-use cupid_eval::{Message, Rejection};
-use cupid_syntax::value::is_null;
 use serde::{Deserialize, Serialize};
 use tosca_rewrite::{message_of, schema_of};
-use tosca_source::{Error, Map, Problem, composed};
+use tosca_source::{Code, Error, Map, Problem, composed};
 
-use crate::Plan;
-use crate::json::{Values, from_slice, most_bytes, stamp, to_string};
+use tosca_types::internal::{MessageParts, assemble, is_null, parts};
+use tosca_types::{Message, Rejection};
+
+use crate::deployment::Deployment;
+use tosca_wire::{Values, from_slice, most_bytes, stamp, to_string};
 
 #[derive(Serialize, Deserialize)]
 struct Envelope {
@@ -31,7 +31,7 @@ struct Meta {
 
 #[derive(Clone)]
 pub struct Codec {
-    plan: Arc<Plan>,
+    deployment: Arc<Deployment>,
     system: String,
     /// By message of the output.
     names: Vec<String>,
@@ -41,18 +41,21 @@ pub struct Codec {
 impl Codec {
     /// Kiko calls a schema `Protocol/message`, after the protocol whose text declares it, and
     /// numbers those that repeat a name there from 2.
-    pub fn new(plan: Arc<Plan>, system: &str) -> Self {
+    pub fn new(deployment: Arc<Deployment>, system: &str) -> Self {
         let mut declaring = Map::<_, Vec<_>>::default();
-        for definition in &plan.synthesis.definitions {
+        for definition in &deployment.synthesis.definitions {
             for item in &definition.body {
                 if let Item::Message(message) = item {
                     declaring.entry(&message.name.text).or_default().push(&definition.name.text);
                 }
             }
         }
-        let (mut names, mut schemas, mut counts) =
-            (Vec::new(), Map::default(), Map::<_, usize>::default());
-        for (id, message) in plan.protocol().message_ids().zip(&plan.protocol().messages) {
+        let mut names = Vec::new();
+        let mut schemas = Map::default();
+        let mut counts = Map::<_, usize>::default();
+        for (id, message) in
+            deployment.protocol().message_ids().zip(&deployment.protocol().messages)
+        {
             let all = declaring.get(&message.name).map_or(&[][..], Vec::as_slice);
             let is_own = |protocol: &&Arc<str>| message.declared_in.contains(protocol);
             let mut protocols: Vec<_> = all
@@ -75,12 +78,12 @@ impl Codec {
                 schemas.entry(name).or_insert(id);
             }
         }
-        Self { system: system.to_owned(), names, schemas, plan: plan.clone() }
+        Self { system: system.to_owned(), names, schemas, deployment: deployment.clone() }
     }
 
     pub fn encode(&self, message: &Message) -> Result<Vec<u8>, Rejection> {
-        let id = self.plan.catalog.choose(message, |schema| {
-            self.plan.catalog.values(schema, message).map(|_| message_of(schema))
+        let id = self.deployment.catalog.choose(message, |schema| {
+            self.deployment.catalog.values(schema, message).map(|_| message_of(schema))
         })?;
         let meta = Meta { system: Some(self.system.clone()), tosca_stamp: message.stamp() };
         let envelope = Envelope {
@@ -93,14 +96,14 @@ impl Codec {
 
     pub fn decode(&self, datagram: &[u8]) -> Result<Vec<Message>, Error> {
         let envelopes: Vec<Envelope> =
-            from_slice(datagram, "Kiko datagram", most_bytes(&self.plan.limits))?;
+            from_slice(datagram, "Kiko datagram", most_bytes(&self.deployment.contract.limits))?;
         envelopes.into_iter().map(|envelope| self.open(envelope).map_err(Error::from)).collect()
     }
 
     fn open(&self, Envelope { schema, payload, meta }: Envelope) -> Result<Message, Problem> {
         if let Some(other) = meta.system.filter(|system| *system != self.system) {
             return Err(Problem::error(
-                "kiko",
+                Code::Kiko,
                 format!(
                     "this `{schema}` belongs to the system `{other}`, not to `{}`",
                     self.system
@@ -109,23 +112,23 @@ impl Codec {
         }
         let Some(&id) = self.schemas.get(&*composed(&schema)) else {
             let problem =
-                Problem::error("unknown-message", format!("there is no schema `{schema}`"));
+                Problem::error(Code::UnknownMessage, format!("there is no schema `{schema}`"));
             return Err(problem.suggest(&schema, self.schemas.keys().map(String::as_str)));
         };
         // Kiko lists a `nil` parameter as null.
-        let nils: Vec<_> = self.plan.protocol()[id]
+        let nils: Vec<_> = self.deployment.protocol()[id]
             .adorned(bspl_syntax::Adornment::Nil)
-            .map(|p| &self.plan.protocol()[p].name)
+            .map(|p| &self.deployment.protocol()[p].name)
             .collect();
         let values = payload
             .0
             .into_iter()
             .filter(|(name, value)| !(nils.contains(&name) && is_null(value)))
             .collect();
-        Ok(assemble(Parts {
+        Ok(assemble(MessageParts {
             values,
             stamp: meta.tosca_stamp,
-            ..self.plan.catalog.instance(schema_of(id), [])
+            ..self.deployment.catalog.instance(schema_of(id), &[])
         }))
     }
 }

@@ -3,23 +3,19 @@
 //! This crate is internal to `tosca` and promises nothing. Depend on `tosca` instead.
 
 mod agent;
+mod contract;
+mod deployment;
 mod enabled;
 mod entry;
 #[cfg(feature = "json")]
 pub mod journal;
-#[cfg(feature = "json")]
-pub mod json;
 #[cfg(feature = "kiko")]
 pub mod kiko;
-#[cfg(feature = "json")]
-pub mod log;
-mod plan;
-#[cfg(feature = "json")]
-mod remedy;
-#[cfg(feature = "json")]
-pub mod replay;
+mod observer;
 mod send;
 
-pub use agent::{Agent, Clock, Output, Receipt, Settings};
-pub use enabled::Draft;
-pub use plan::Plan;
+pub use agent::{Agent, Settings};
+pub use contract::Contract;
+pub use deployment::{Content, Deployment};
+pub use observer::Observer;
+pub use send::Sender;

@@ -1,9 +1,7 @@
 //! Bytes to text, however an editor saved them.
 
-use std::borrow::Cow;
-
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
-use unicode_normalization::{UnicodeNormalization, is_nfc};
+use tosca_types::text::composed;
 
 /// Decodes to text with `\n` line ends and composed accents, or says why it is not text.
 pub(crate) fn decode(bytes: &[u8]) -> Result<String, &'static str> {
@@ -34,11 +32,6 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
     let one_sided =
         |side: usize| zeros(side) * 4 > sample.len() && zeros(1 - side) * 8 < zeros(side);
     [(UTF_16BE, 0), (UTF_16LE, 1)].into_iter().find(|&(_, side)| one_sided(side)).map(|e| (e.0, 0))
-}
-
-/// The text in Unicode's composed form (NFC), in which all names are compared.
-pub fn composed(text: &str) -> Cow<'_, str> {
-    if text.is_ascii() || is_nfc(text) { Cow::Borrowed(text) } else { text.nfc().collect() }
 }
 
 #[cfg(test)]

@@ -1,49 +1,38 @@
-//! Problems with input, as values.
+//! Building and collecting diagnostics.
 
-use std::fmt;
+use tosca_types::internal::{Code, DiagnosticParts, diagnostic, error};
+use tosca_types::text::{clipped, counted, printable};
+use tosca_types::{Diagnostic, Error, Limit, Limits, Severity};
 
-use crate::text::{clipped, counted, join, printable};
-use crate::{Limit, Limits, Location, Set, nearest, render};
+use crate::excerpt::excerpt;
+use crate::{Location, Set, nearest};
 
 const WIDEST_MESSAGE: usize = 240;
 
-/// How serious a [`Diagnostic`] is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Severity {
-    /// The input cannot be used.
-    Error,
-    /// The input can be used, but may not mean what its author intended.
-    Warning,
-    /// Something worth knowing.
-    Note,
-}
-
-/// A diagnostic under construction. It is a type of its own so that the facade can export
-/// [`Diagnostic`] without its builder.
+/// A diagnostic under construction.
 #[derive(Clone, Debug)]
 pub struct Problem {
-    pub(crate) severity: Severity,
-    pub(crate) code: &'static str,
-    pub(crate) message: String,
-    pub(crate) help: Option<String>,
+    severity: Severity,
+    code: Code,
+    message: String,
+    help: Option<String>,
     pub(crate) location: Option<Location>,
 }
 
 impl Problem {
-    fn new(severity: Severity, code: &'static str, message: &str) -> Self {
+    fn new(severity: Severity, code: Code, message: &str) -> Self {
         Self { severity, code, message: tidy(message), help: None, location: None }
     }
 
-    pub fn error(code: &'static str, message: impl AsRef<str>) -> Self {
+    pub fn error(code: Code, message: impl AsRef<str>) -> Self {
         Self::new(Severity::Error, code, message.as_ref())
     }
 
-    pub fn warning(code: &'static str, message: impl AsRef<str>) -> Self {
+    pub fn warning(code: Code, message: impl AsRef<str>) -> Self {
         Self::new(Severity::Warning, code, message.as_ref())
     }
 
-    pub fn note(code: &'static str, message: impl AsRef<str>) -> Self {
+    pub fn note(code: Code, message: impl AsRef<str>) -> Self {
         Self::new(Severity::Note, code, message.as_ref())
     }
 
@@ -60,7 +49,9 @@ impl Problem {
     }
 
     pub fn finish(self) -> Diagnostic {
-        Diagnostic(self)
+        let Self { severity, code, message, help, location } = self;
+        let excerpt = location.as_ref().map(excerpt);
+        diagnostic(DiagnosticParts { severity, code, message, help, excerpt })
     }
 
     /// Replaces the advice with "did you mean", if a candidate is near `name`.
@@ -77,71 +68,9 @@ fn tidy(message: &str) -> String {
     printable(&clipped(message, WIDEST_MESSAGE)).into_owned()
 }
 
-/// One error, warning or note. It displays with its source line underlined.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{}", render::render(.0))]
-pub struct Diagnostic(Problem);
-
-impl Diagnostic {
-    /// How serious it is.
-    pub fn severity(&self) -> Severity {
-        self.0.severity
-    }
-
-    /// A short name for this kind of problem, such as `unknown-role`. Match on this, not on the
-    /// message.
-    pub fn code(&self) -> &str {
-        self.0.code
-    }
-
-    /// What is wrong, in one line.
-    pub fn message(&self) -> &str {
-        &self.0.message
-    }
-
-    /// What to do about it.
-    pub fn help(&self) -> Option<&str> {
-        self.0.help.as_deref()
-    }
-
-    /// The name of the input it points into.
-    pub fn file(&self) -> Option<&str> {
-        self.0.location.as_ref().map(|at| at.source.name())
-    }
-
-    /// The line it points at, from 1.
-    pub fn line(&self) -> Option<usize> {
-        self.0.location.as_ref().map(Location::line)
-    }
-
-    /// The column it points at, in characters from 1.
-    pub fn column(&self) -> Option<usize> {
-        self.0.location.as_ref().map(Location::column)
-    }
-}
-
-/// Why input was refused: one or more [`Diagnostic`]s.
-#[derive(Clone, thiserror::Error)]
-#[error("{}", join(.0, "\n\n"))]
-pub struct Error(Vec<Diagnostic>);
-
-impl Error {
-    /// Every error found, in source order, then a note if there were too many to keep.
-    pub fn diagnostics(&self) -> &[Diagnostic] {
-        &self.0
-    }
-}
-
-// `main` and `unwrap` print errors with `Debug`, and the rendered form is the useful one.
-impl fmt::Debug for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "\n{self}")
-    }
-}
-
 impl From<Problem> for Error {
     fn from(problem: Problem) -> Self {
-        Self(vec![Diagnostic(problem)])
+        error(vec![problem.finish()])
     }
 }
 
@@ -199,12 +128,12 @@ impl Diagnostics {
         let omitted = self.counts.iter().map(|count| count.saturating_sub(self.cap)).sum();
         if self.overflowed() {
             let message = format!("only the first {} errors are shown", self.cap);
-            self.kept.push(Problem::note("too-many", message));
+            self.kept.push(Problem::note(Code::TooMany, message));
         } else if !failed && omitted > 0 {
             let message = format!("{} not shown", counted(omitted, "more warning"));
-            self.kept.push(Problem::note("too-many", message));
+            self.kept.push(Problem::note(Code::TooMany, message));
         }
-        let all = self.kept.into_iter().map(Diagnostic).collect();
-        if failed { Err(Error(all)) } else { Ok(all) }
+        let all = self.kept.into_iter().map(Problem::finish).collect();
+        if failed { Err(error(all)) } else { Ok(all) }
     }
 }

@@ -12,7 +12,7 @@ use nom::sequence::terminated;
 use unicode_normalization::char::is_combining_mark;
 
 use crate::text::clipped;
-use crate::{Name, Problem, Source, Span};
+use crate::{Code, Name, Problem, Source, Span};
 
 pub type Parsed<'a, T> = nom::IResult<&'a str, T, Failure<'a>>;
 
@@ -83,7 +83,7 @@ impl<'a> Failure<'a> {
             token => format!("`{}`", clipped(token, 40)),
         };
         let others = keywords.iter().copied().filter(|k| !k.eq_ignore_ascii_case(token));
-        let problem = Problem::error("syntax", format!("expected {what}, found {found}"));
+        let problem = Problem::error(Code::Syntax, format!("expected {what}, found {found}"));
         let span = match crate::nearest(token, others) {
             Some(near) => {
                 let span = Span::between(next, &next[token.len()..]);

@@ -4,24 +4,25 @@
 
 mod decode;
 mod diagnostic;
+mod excerpt;
 mod layout;
 pub mod lex;
-mod limits;
+
 mod mask;
 mod names;
 mod order;
-mod render;
 mod source;
-pub mod text;
 
-pub use decode::composed;
-pub use diagnostic::{Diagnostic, Diagnostics, Error, Problem, Severity};
+pub use diagnostic::{Diagnostics, Problem};
 pub use layout::Layout;
-pub use limits::{Limit, Limits};
+
 pub use mask::{FILLER, Masked, mask};
 pub use names::{Names, nearest};
 pub use order::dependency_order;
 pub use source::{Location, Name, Source, Span};
+pub use tosca_types::internal::Code;
+pub use tosca_types::text::{self, composed};
+pub use tosca_types::{Diagnostic, Error, Limit, Limits, Severity};
 
 /// A map that iterates in insertion order, which keeps output deterministic.
 pub type Map<K, V> = indexmap::IndexMap<K, V, foldhash::fast::RandomState>;
@@ -31,19 +32,17 @@ pub type Set<T> = indexmap::IndexSet<T, foldhash::fast::RandomState>;
 /// Declares an index type that is meaningful only in the structure that issued it.
 #[macro_export]
 macro_rules! id {
-    ($(#[$doc:meta])* $name:ident $(in $owner:ident . $field:ident : $item:ty)?) => {
+    ($(#[$doc:meta])* $visibility:vis $name:ident $(in $owner:ident . $field:ident : $item:ty)?) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub struct $name(u32);
+        $visibility struct $name(u32);
 
         impl $name {
-            #[inline]
-            pub fn new(index: usize) -> Self {
+            $visibility fn new(index: usize) -> Self {
                 Self(index as u32)
             }
 
-            #[inline]
-            pub fn index(self) -> usize {
+            $visibility fn index(self) -> usize {
                 self.0 as usize
             }
         }
@@ -51,7 +50,6 @@ macro_rules! id {
         $(impl std::ops::Index<$name> for $owner {
             type Output = $item;
 
-            #[inline]
             fn index(&self, id: $name) -> &$item {
                 &self.$field[id.index()]
             }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::lex::is_word_char;
-use crate::{Diagnostics, Problem, Source};
+use crate::{Code, Diagnostics, Problem, Source};
 
 /// Pads inside strings, where a space would change the text. Readers of strings drop it.
 pub const FILLER: char = '\x0c';
@@ -27,7 +27,7 @@ pub fn mask(source: &Source, diagnostics: &mut Diagnostics) -> Masked {
         let rest = &original[start..];
         if let Some(length) = comment(rest) {
             if rest.starts_with("/*") && !rest[2..length].ends_with("*/") {
-                let problem = Problem::error("syntax", "this comment never ends");
+                let problem = Problem::error(Code::Syntax, "this comment never ends");
                 diagnostics
                     .push(problem.at(source.at_bytes(start..start + 2)).help("close it with `*/`"));
             }

@@ -10,7 +10,8 @@ pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     if length > 80 {
         return None;
     }
-    let (name, tolerance) = (name.to_lowercase(), (length + 1) / 3);
+    let name = name.to_lowercase();
+    let tolerance = (length + 1) / 3;
     candidates
         .into_iter()
         .filter(|candidate| candidate.chars().count().abs_diff(length) <= tolerance)

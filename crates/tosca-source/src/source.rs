@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::decode::decode;
 use crate::text::printable;
-use crate::{Error, Problem};
+use crate::{Code, Error, Problem};
 
 /// Decoded text with the name to report it under. Cloning is cheap.
 #[derive(Clone)]
@@ -23,10 +23,10 @@ impl Source {
         let shown = printable(name);
         if bytes.len() > limit {
             let message = format!("{shown} is larger than the limit of {limit} bytes");
-            return Err(Problem::error("limit", message).into());
+            return Err(Problem::error(Code::Limit, message).into());
         }
         let text = decode(bytes).map_err(|cause| {
-            Problem::error("not-text", format!("{shown} is not a text file: {cause}"))
+            Problem::error(Code::NotText, format!("{shown} is not a text file: {cause}"))
                 .help("save it as UTF-8")
         })?;
         Ok(Self(Arc::new(File { name: name.to_owned(), text, line_starts: OnceLock::new() })))
@@ -127,6 +127,12 @@ pub struct Name {
 impl From<&Arc<str>> for Name {
     fn from(text: &Arc<str>) -> Self {
         Self { text: text.clone(), span: Span::default() }
+    }
+}
+
+impl From<&str> for Name {
+    fn from(text: &str) -> Self {
+        Self { text: text.into(), span: Span::default() }
     }
 }
 

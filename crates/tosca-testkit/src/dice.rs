@@ -22,6 +22,8 @@ impl<'b> Dice<'b> {
     }
 
     pub fn shuffle<T>(&mut self, items: &mut [T]) {
-        (1..items.len()).for_each(|last| items.swap(last, last - self.below(last + 1)));
+        for last in 1..items.len() {
+            items.swap(last, last - self.below(last + 1));
+        }
     }
 }

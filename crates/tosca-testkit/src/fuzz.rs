@@ -12,7 +12,9 @@ pub use crate::check::syntax::survives_bspl as bspl;
 use crate::check::{evaluator, syntax, synthesis, verifier};
 
 pub fn cupid(bytes: &[u8]) {
-    EXAMPLES.iter().for_each(|example| syntax::survives_cupid(bytes, &example.protocol));
+    for example in EXAMPLES.iter() {
+        syntax::survives_cupid(bytes, &example.protocol);
+    }
 }
 
 /// Valid protocols, commitments and histories, judged by the oracles.

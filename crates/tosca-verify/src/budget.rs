@@ -4,6 +4,8 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+pub use tosca_types::Stop;
+
 /// Called now and then with the states visited so far. It cancels by breaking.
 pub type Watch = Arc<dyn Fn(u64) -> ControlFlow<()> + Send + Sync>;
 
@@ -22,25 +24,6 @@ impl Default for Budget {
 impl fmt::Debug for Budget {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Budget").field("states", &self.states).finish_non_exhaustive()
-    }
-}
-
-/// Why a search ended without an answer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stop {
-    /// It used up its budget of this many states.
-    Budget(u64),
-    /// The caller cancelled it.
-    Cancelled,
-}
-
-impl fmt::Display for Stop {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Budget(states) => write!(f, "the search reached its budget of {states} states"),
-            Self::Cancelled => f.write_str("the search was cancelled"),
-        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use bspl_syntax::{Adornment, MessageId, ParameterId, Protocol, RoleId};
 use tosca_source::Set;
+pub use tosca_types::Action;
 
 use crate::graph::{Graph, Id, Node};
 use crate::search::Witness;
@@ -10,15 +11,6 @@ use crate::state::State;
 
 /// Shortening a stuck run replays it once per send, so it is done only up to this many steps.
 const LONGEST_SHORTENED: usize = 600;
-
-/// What a role does with a message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Action {
-    /// It sends the message to all its recipients.
-    Send,
-    /// It receives the message.
-    Receive,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Step {

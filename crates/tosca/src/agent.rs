@@ -73,12 +73,13 @@ impl Agent {
 
     /// What it may send now, in every enactment. This reads the whole history.
     pub fn enabled(&self) -> Vec<Draft> {
-        self.0.enabled(None)
+        self.0.sender().enabled(&[])
     }
 
     /// What it may send now under one key.
     pub fn enabled_in(&self, key: &Key) -> Vec<Draft> {
-        self.0.enabled(Some(key))
+        let within = self.0.observer().contract().catalog().bindings(key);
+        within.map_or(Vec::new(), |within| self.0.sender().enabled(&within))
     }
 
     /// Sends a message, and queues it and its forwards to be transmitted.
@@ -101,14 +102,13 @@ impl Agent {
     }
 
     /// The next thing for the caller to do. Outputs pile up until they are taken.
-    #[inline]
     pub fn next_output(&mut self) -> Option<Output> {
         self.0.next_output()
     }
 
     /// When to call [`Agent::advance`] if nothing else happens first.
     pub fn next_deadline(&self) -> Option<i64> {
-        self.0.evaluator().next_deadline()
+        self.0.observer().engine().next_deadline()
     }
 
     /// The forwards that it owes and is [withholding](AgentBuilder::withhold_forwards).
@@ -123,12 +123,12 @@ impl Agent {
 
     /// The state of each commitment that it is a party to, by name and key.
     pub fn instances(&self) -> Vec<Instance> {
-        self.0.evaluator().instances()
+        self.0.observer().engine().instances(&[])
     }
 
     /// What it owes and is owed, the most urgent first.
     pub fn obligations(&self) -> Vec<Obligation> {
-        self.0.evaluator().obligations()
+        self.0.observer().engine().obligations(&[])
     }
 
     /// Its [instances](Agent::instances), to compare with another party's.
@@ -145,10 +145,11 @@ impl Agent {
     /// Drops every finished enactment whose last message is from before `before`, and counts them.
     /// Called now and then, this keeps memory flat.
     ///
-    /// An enactment is the messages that agree on the keys that all schemas share. It is finished
-    /// when no commitment in it is open, nothing remains to be transmitted, and the agent cannot
-    /// send anything that completion still needs. A message that arrives afterwards starts it
-    /// afresh, so `before` should lie further back than any delay.
+    /// An enactment is the messages that agree on the keys that all schemas share, or without such
+    /// keys, those that shared keys connect. It is finished when, under each of its sub-keys, no
+    /// commitment is open, nothing remains to be transmitted, and the agent cannot send anything
+    /// that completion still needs. A message that arrives afterwards starts it afresh, so `before`
+    /// should lie further back than any delay.
     pub fn forget_finished(&mut self, before: i64) -> usize {
         self.0.forget_finished(before)
     }
@@ -184,8 +185,8 @@ impl AgentBuilder {
     }
 
     /// Waits this many ticks after a deadline before inferring that it was missed. If no message
-    /// takes longer to arrive, forwarding included, no missed deadline is ever retracted. The time
-    /// reported is still the deadline's.
+    /// takes longer to arrive, forwarding included, a missed deadline is retracted only in a
+    /// commitment that synthesis notes as `retractable`. The time reported is still the deadline's.
     pub fn grace(mut self, ticks: u64) -> Self {
         self.settings.grace = ticks;
         self
@@ -199,8 +200,9 @@ impl AgentBuilder {
 
     /// An agent with an empty history and no journal. Fails if the protocol has no such role.
     pub fn build(self) -> Result<Agent, Error> {
-        let plan = self.synthesis.plan();
-        Ok(Agent(tosca_runtime::Agent::new(plan.clone(), plan.role_id(&self.role)?, self.settings)))
+        let deployment = self.synthesis.deployment();
+        let role = deployment.role(&self.role)?;
+        Ok(Agent(tosca_runtime::Agent::new(deployment.clone(), role, self.settings)))
     }
 
     /// An agent that carries on from `journal`, which is empty the first time, and keeps it up
@@ -233,10 +235,10 @@ impl AgentBuilder {
         self,
         journal: impl AsRef<[u8]>,
     ) -> Result<(Agent, Option<crate::Diagnostic>), Error> {
-        let plan = self.synthesis.plan();
+        let deployment = self.synthesis.deployment();
         let (agent, torn) = tosca_runtime::journal::restore(
-            plan.clone(),
-            plan.role_id(&self.role)?,
+            deployment.clone(),
+            deployment.role(&self.role)?,
             self.settings,
             journal.as_ref(),
         )?;

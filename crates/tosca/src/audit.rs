@@ -1,9 +1,10 @@
 //! Replaying a log through every role.
 
-use tosca_runtime::replay::{Outcome, replay};
+use tosca_audit::{Outcome, audit};
+use tosca_explain::{Arrow, Sequence};
 
 use crate::log::TimeStyle;
-use crate::picture::Sequence;
+
 use crate::{Clock, Diagnostic, Error, Log, Misalignment, Remedy, Synthesis, View};
 
 /// Runs every role of a synthesized protocol over a log of who sent and received what.
@@ -62,7 +63,7 @@ impl Auditor {
     /// that breaks the protocol is a finding, not an error.
     pub fn audit(&self, synthesis: &Synthesis, log: &Log) -> Result<Audit, Error> {
         Ok(Audit {
-            outcome: replay(synthesis.plan(), &log.inner, self.clock, self.at)?,
+            outcome: audit(synthesis.deployment(), &log.inner, self.clock, self.at)?,
             synthesis: synthesis.clone(),
             times: log.times,
         })
@@ -105,38 +106,24 @@ impl Audit {
     /// The log as a Mermaid sequence diagram, with the breach and each misalignment marked.
     pub fn to_mermaid(&self) -> String {
         let protocol = &self.synthesis.0.result.output;
-        let label = |step: &tosca_runtime::replay::Step| {
-            format!(
+        let arrows = self.outcome.steps.iter().map(|step| Arrow {
+            role: step.role,
+            action: step.action,
+            message: step.message,
+            instance: step.instance,
+            label: format!(
                 "{}({}) at {}",
                 protocol[step.message].name,
                 step.key,
                 self.times.show(step.time)
-            )
-        };
-        let steps = self
-            .outcome
-            .steps
-            .iter()
-            .map(|step| (step.role, step.action, step.message, step.instance, label(step)));
-        let mut diagram = Sequence::new(protocol, steps.collect());
+            ),
+        });
+        let mut diagram = Sequence::new(protocol, &Vec::from_iter(arrows));
         if let Some(breach) = self.breach() {
-            diagram.mark(
-                None,
-                &[
-                    format!("Line {} breaks the protocol:", breach.line().unwrap_or_default()),
-                    breach.message().to_owned(),
-                ],
-            );
+            diagram.mark_breach(breach);
         }
-        for (found, remedies) in self.misalignments() {
-            let (commitment, key, state) = (found.commitment(), found.key(), found.state());
-            let (aware, unaware) = (found.aware(), found.unaware());
-            let lines = [format!(
-                "Misaligned: {commitment}({key}) is {state} for {aware}, but not for {unaware}"
-            )]
-            .into_iter()
-            .chain(remedies.iter().map(|remedy| format!("Ends when {remedy}")));
-            diagram.mark(protocol.role(aware).zip(protocol.role(unaware)), &Vec::from_iter(lines));
+        for (misalignment, remedies) in self.misalignments() {
+            diagram.mark_misalignment(misalignment, remedies);
         }
         diagram.finish()
     }

@@ -3,17 +3,18 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{CommitmentsBuilder, Dialect, Error, Limits, Protocol, Reader};
+use tosca_runtime::Contract;
+
+use crate::{CommitmentsBuilder, Dialect, Error, Protocol, Reader};
 
 /// Cupid commitments, with the protocol or `schema` block that declares their events.
 ///
 /// They display as Cupid, and are cheap to clone.
 #[derive(Clone)]
 pub struct Commitments {
-    pub(crate) model: Arc<cupid_syntax::Commitments>,
+    pub(crate) contract: Arc<Contract>,
     pub(crate) syntax: Arc<cupid_syntax::ast::File>,
     pub(crate) protocol: Option<Protocol>,
-    pub(crate) limits: Limits,
 }
 
 impl Commitments {
@@ -35,7 +36,8 @@ impl Commitments {
 
     /// Their names, in the order written.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.model.named.iter().map(|&id| &*self.model[id].name)
+        let model = &self.contract.model;
+        model.named.iter().map(|&id| &*model[id].name)
     }
 
     /// A script that makes a table for each message and a view for each lifecycle event.
@@ -57,7 +59,8 @@ impl Commitments {
     /// # Ok::<(), tosca::Error>(())
     /// ```
     pub fn to_sql(&self, dialect: Dialect) -> Result<String, Error> {
-        cupid_eval::sql::script(&self.model, dialect, &self.limits)
+        let Contract { model, plan, limits, .. } = &*self.contract;
+        cupid_sql::script(model, plan, dialect, limits)
     }
 }
 

@@ -8,18 +8,18 @@
 //! # Ok::<(), tosca::Error>(())
 //! ```
 
-use tosca_source::Problem;
+use tosca_source::{Code, Problem};
 
 use crate::{Error, Message, Value};
 
 /// One line of JSON, with no line break in or after it.
 pub fn encode(message: &Message) -> String {
-    tosca_runtime::json::encode(message)
+    tosca_wire::encode(message)
 }
 
 /// Reads what [`encode`] wrote. Whether the message fits a protocol is for its recipient to check.
 pub fn decode(json: impl AsRef<[u8]>) -> Result<Message, Error> {
-    tosca_runtime::json::decode(json.as_ref())
+    tosca_wire::decode(json.as_ref())
 }
 
 /// A parameter's value from any JSON, such as an array or an object.
@@ -29,6 +29,6 @@ pub fn decode(json: impl AsRef<[u8]>) -> Result<Message, Error> {
 /// # Ok::<(), tosca::Error>(())
 /// ```
 pub fn value(json: &str) -> Result<Value, Error> {
-    tosca_runtime::json::value(json)
-        .map_err(|error| Problem::error("json", format!("this is not JSON: {error}")).into())
+    tosca_wire::value(json)
+        .map_err(|error| Problem::error(Code::Json, format!("this is not JSON: {error}")).into())
 }

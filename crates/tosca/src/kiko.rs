@@ -28,7 +28,7 @@ pub struct Kiko(Codec);
 impl Kiko {
     /// `system` is the name under which the Python adapter's configuration lists this protocol.
     pub fn new(synthesis: &Synthesis, system: &str) -> Self {
-        Self(Codec::new(synthesis.plan().clone(), system))
+        Self(Codec::new(synthesis.deployment().clone(), system))
     }
 
     /// A datagram of one message. Fails if the message fits no schema.

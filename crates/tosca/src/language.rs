@@ -1,7 +1,7 @@
 //! Telling when one kind of file was given for another.
 
 use cupid_syntax::looks_like_cupid;
-use tosca_source::{Error, Problem, Source};
+use tosca_source::{Code, Error, Problem, Source};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Language {
@@ -32,6 +32,6 @@ impl Language {
 pub(crate) fn mistaken(source: &Source, wanted: Language) -> Option<Error> {
     let found = Language::of(source).filter(|&found| found != wanted)?.contents();
     let message = format!("expected {}, but this file holds {found}", wanted.contents());
-    let problem = Problem::error("wrong-language", message).at(source.at_bytes(0..0));
+    let problem = Problem::error(Code::WrongLanguage, message).at(source.at_bytes(0..0));
     Some(problem.help("are the two files swapped?").into())
 }

@@ -76,26 +76,20 @@ mod kiko;
 mod language;
 #[cfg(feature = "json")]
 mod log;
-mod picture;
+
 mod protocol;
 mod reader;
 mod synthesis;
 mod tracker;
 mod verify;
 
-pub use bspl_syntax::Adornment;
-pub use cupid_eval::sql::Dialect;
-pub use cupid_eval::{
-    Change, Instance, Key, Message, Misalignment, Obligation, Rejection, RejectionKind, View,
-};
-pub use cupid_syntax::time::parse_duration;
-pub use cupid_syntax::{State, Value};
-pub use tosca_rewrite::Rules;
 #[cfg(feature = "json")]
-pub use tosca_runtime::replay::Remedy;
-pub use tosca_runtime::{Clock, Draft, Output, Receipt};
-pub use tosca_source::{Diagnostic, Error, Limit, Limits, Severity};
-pub use tosca_verify::{Action, Stop};
+pub use tosca_types::Remedy;
+pub use tosca_types::{
+    Action, Adornment, Change, Clock, Diagnostic, Dialect, Draft, Error, GraphFormat, Instance,
+    Key, Limit, Limits, Message, Misalignment, Obligation, Output, Receipt, Rejection,
+    RejectionKind, Rules, Severity, State, Stop, Value, View,
+};
 
 pub use agent::{Agent, AgentBuilder};
 #[cfg(feature = "json")]
@@ -108,9 +102,9 @@ pub use forward::Forward;
 pub use kiko::Kiko;
 #[cfg(feature = "json")]
 pub use log::Log;
-pub use picture::GraphFormat;
+
 pub use protocol::{Protocol, Schema};
-pub use reader::Reader;
+pub use reader::{Reader, parse_duration};
 pub use synthesis::{Synthesis, Synthesizer, synthesize};
 pub use tracker::Tracker;
 pub use verify::{Report, Verdict, Verifier};

@@ -15,7 +15,7 @@ use crate::{Commitments, Error, Reader, Tracker};
 /// its `"role"`, and an `"action"` of `"send"` or `"receive"`.
 #[derive(Debug)]
 pub struct Log {
-    pub(crate) inner: tosca_runtime::log::Log,
+    pub(crate) inner: tosca_audit::Log,
     pub(crate) times: TimeStyle,
 }
 
@@ -33,7 +33,7 @@ impl Reader {
     /// An event log. Each bad line is reported with its number and cause.
     pub fn log(&self, file: &str, json: impl AsRef<[u8]>) -> Result<Log, Error> {
         let tick = self.tick_length()?;
-        let read = tosca_runtime::log::Log::read(file, json.as_ref(), tick, &self.limits);
+        let read = tosca_audit::Log::read(file, json.as_ref(), tick, &self.limits);
         let inner = read.map_err(|error| {
             // A stray line before the events does not make the file a protocol.
             let source = self

@@ -7,7 +7,6 @@ use bspl_syntax::{Definition, MessageId, Specification};
 
 use crate::{
     Adornment, Diagnostic, Error, GraphFormat, Limits, ProtocolBuilder, Reader, Report, Verifier,
-    picture,
 };
 
 /// A BSPL protocol: who may send what, given what they know.
@@ -87,7 +86,7 @@ impl Protocol {
     /// Draws which messages enable, disable and conflict with which. Fails only if there are too
     /// many links to draw.
     pub fn graph(&self, format: GraphFormat) -> Result<String, Error> {
-        picture::graph(&self.flat, &|_| false, format)
+        tosca_explain::graph(&self.flat, &|_| false, format)
     }
 
     fn definition(&self) -> Option<&Definition> {

@@ -6,11 +6,17 @@ use std::time::Duration;
 use bspl_syntax::Specification;
 use cupid_syntax::looks_like_cupid;
 use cupid_syntax::time::Tick;
+use tosca_runtime::Contract;
 use tosca_source::text::clipped;
-use tosca_source::{Problem, Source};
+use tosca_source::{Code, Problem, Source};
 
 use crate::language::{Language, mistaken};
 use crate::{Commitments, Error, Limit, Limits, Protocol};
+
+/// Reads a duration with units, such as `90s` or `1 day`.
+pub fn parse_duration(text: &str) -> Option<Duration> {
+    cupid_syntax::parse_duration(text)
+}
 
 /// Reads input under a file name, for diagnostics, and with options.
 ///
@@ -123,13 +129,13 @@ impl Reader {
             Err(_) => tick.of_date(text),
         };
         ticks.map_err(|cause| {
-            Problem::error("time", format!("the time `{}` {cause}", clipped(text, 60))).into()
+            Problem::error(Code::Time, format!("the time `{}` {cause}", clipped(text, 60))).into()
         })
     }
 
     pub(crate) fn tick_length(&self) -> Result<Tick, Error> {
         let tick = self.tick.map_or(Some(Tick::default()), Tick::new);
-        tick.ok_or_else(|| Problem::error("time", "a tick cannot have a length of zero").into())
+        tick.ok_or_else(|| Problem::error(Code::Time, "a tick cannot have a length of zero").into())
     }
 
     pub(crate) fn source(&self, file: &str, bytes: &[u8]) -> Result<Source, Error> {
@@ -160,10 +166,9 @@ impl Reader {
         let model =
             cupid_syntax::resolve(&syntax, &source, vocabulary, self.tick_length()?, &self.limits)?;
         Ok(Commitments {
-            model: Arc::new(model),
+            contract: Arc::new(Contract::new(model, self.limits)?),
             syntax: Arc::new(syntax),
             protocol: protocol.cloned(),
-            limits: self.limits,
         })
     }
 }

@@ -4,12 +4,11 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use tosca_compose::{Input, Options};
-use tosca_runtime::Plan;
-use tosca_source::{Problem, Set};
+use tosca_runtime::{Contract, Deployment};
+use tosca_source::{Code, Problem, Set};
 
 use crate::{
-    Commitments, Diagnostic, Error, Forward, GraphFormat, Protocol, Reader, Report, Rules,
-    Verifier, picture,
+    Commitments, Diagnostic, Error, Forward, GraphFormat, Protocol, Reader, Report, Rules, Verifier,
 };
 
 /// Adds to a protocol the forwards that its commitments need, under the [`Rules::Sound`] rules.
@@ -86,23 +85,19 @@ impl Synthesizer {
     pub fn synthesize(&self, commitments: &Commitments) -> Result<Synthesis, Error> {
         let protocol = commitments.protocol.as_ref().ok_or_else(|| {
             Problem::error(
-                "schema",
+                Code::Schema,
                 "commitments with a `schema` block have no protocol to add forwards to",
             )
         })?;
         let input = Input { protocol: &protocol.flat, definitions: &protocol.definitions() };
-        let mut result = tosca_compose::synthesize(
-            input,
-            &commitments.model,
-            &self.options,
-            &commitments.limits,
-        )?;
+        let Contract { model, plan, limits, .. } = &*commitments.contract;
+        let mut result = tosca_compose::synthesize(input, model, plan, &self.options, limits)?;
         let report = result.input.take().map(|analysis| Report::new(protocol, analysis));
         Ok(Synthesis(Arc::new(Shared {
             result: Arc::new(result),
             commitments: commitments.clone(),
             report,
-            plan: OnceLock::new(),
+            deployment: OnceLock::new(),
         })))
     }
 }
@@ -118,7 +113,7 @@ pub(crate) struct Shared {
     pub result: Arc<tosca_compose::Synthesis>,
     pub commitments: Commitments,
     report: Option<Report>,
-    plan: OnceLock<Arc<Plan>>,
+    deployment: OnceLock<Arc<Deployment>>,
 }
 
 impl Synthesis {
@@ -151,22 +146,22 @@ impl Synthesis {
     /// The operationalization protocol, read back from its text. Fails only if the forwards have
     /// taken it past a size limit.
     pub fn to_protocol(&self) -> Result<Protocol, Error> {
-        Reader::new().limits(self.0.commitments.limits).protocol("<synthesized>", self.to_string())
+        Reader::new()
+            .limits(self.0.commitments.contract.limits)
+            .protocol("<synthesized>", self.to_string())
     }
 
     /// As [`Protocol::graph`], with the forwards set apart.
     pub fn graph(&self, format: GraphFormat) -> Result<String, Error> {
         let result = &self.0.result;
-        let routes = result.forwards.iter().map(|forward| &forward.route).chain(&result.existing);
-        let forwards: Set<_> = routes.flat_map(|route| route.messages()).collect();
-        picture::graph(&result.output, &|message| forwards.contains(&message), format)
+        let forwards: Set<_> = result.routes().flat_map(|route| route.messages()).collect();
+        tosca_explain::graph(&result.output, &|message| forwards.contains(&message), format)
     }
 
-    pub(crate) fn plan(&self) -> &Arc<Plan> {
-        let Shared { result, commitments, plan, .. } = &*self.0;
-        plan.get_or_init(|| {
-            Arc::new(Plan::new(result.clone(), commitments.model.clone(), commitments.limits))
-        })
+    pub(crate) fn deployment(&self) -> &Arc<Deployment> {
+        let Shared { result, commitments, deployment, .. } = &*self.0;
+        deployment
+            .get_or_init(|| Arc::new(Deployment::new(result.clone(), commitments.contract.clone())))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use cupid_eval::Evaluator;
+use tosca_runtime::Observer;
 
 use crate::{Change, Commitments, Instance, Key, Message, Obligation, Rejection};
 
@@ -33,7 +33,7 @@ use crate::{Change, Commitments, Instance, Key, Message, Obligation, Rejection};
 /// # Ok::<(), Box<dyn std::error::Error + Send + Sync>>(())
 /// ```
 #[derive(Clone)]
-pub struct Tracker(pub(crate) Evaluator);
+pub struct Tracker(pub(crate) Observer);
 
 impl Tracker {
     /// A tracker of all the commitments, with no events yet.
@@ -44,19 +44,15 @@ impl Tracker {
     /// As [`Tracker::new`], but it waits `ticks` after a deadline before inferring that it was
     /// missed.
     pub fn with_grace(commitments: &Commitments, ticks: u64) -> Self {
-        Self(Evaluator::new(
-            commitments.model.clone(),
-            &commitments.model.named,
-            ticks,
-            &commitments.limits,
-        ))
+        let contract = &commitments.contract;
+        Self(Observer::new(contract.clone(), contract.schedule_of_everything(), ticks))
     }
 
     /// Adds an event that occurred at `time`, and advances to then if that is later than now. A
     /// repeated event keeps its earliest time.
     pub fn record(&mut self, time: i64, event: &Message) -> Result<Vec<Change>, Rejection> {
-        let mut changes = Vec::new();
-        self.0.record(time, event, time, &mut changes).map(|()| changes)
+        self.0.record(time, event)?;
+        Ok(self.advance(time))
     }
 
     /// Lets time pass, and with it perhaps deadlines. The tracker's clock never goes back.
@@ -68,17 +64,17 @@ impl Tracker {
 
     /// When to call [`Tracker::advance`] if nothing else happens first.
     pub fn next_deadline(&self) -> Option<i64> {
-        self.0.next_deadline()
+        self.0.engine().next_deadline()
     }
 
     /// Each commitment and key that has any lifecycle event, by name and key.
     pub fn instances(&self) -> Vec<Instance> {
-        self.0.instances()
+        self.0.engine().instances(&[])
     }
 
     /// Who owes what to whom, the most urgent first.
     pub fn obligations(&self) -> Vec<Obligation> {
-        self.0.obligations()
+        self.0.engine().obligations(&[])
     }
 
     /// Drops the events that carry `key`, with what they implied. Says whether there were any.
@@ -87,15 +83,14 @@ impl Tracker {
     }
 
     /// Drops each enactment in which no commitment is open and whose last event is from before
-    /// `before`, and counts them. An enactment is the events that agree on the keys that all
-    /// schemas share.
+    /// `before`, and counts them. An order stays for as long as any of its lines is open.
     pub fn forget_finished(&mut self, before: i64) -> usize {
-        self.0.finished(before).iter().filter(|key| self.0.forget(key)).count()
+        self.0.forget_finished(before)
     }
 }
 
 impl fmt::Debug for Tracker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Tracker").field("now", &self.0.now()).finish_non_exhaustive()
+        f.debug_struct("Tracker").field("now", &self.0.engine().now()).finish_non_exhaustive()
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use tosca_source::{Diagnostics, Problem};
+use tosca_source::{Code, Diagnostics, Problem};
 use tosca_verify::{Analysis, Budget, Finding};
 
 use crate::{Counterexample, Diagnostic, Protocol, Schema, Stop};
@@ -111,7 +111,7 @@ impl Report {
             protocol.flat.messages.iter().zip(&can_send).filter(|(_, can)| **can == Some(false))
         {
             let text = format!("`{}` can never be sent in `{}`", message.name, protocol.name());
-            warnings.push(Problem::warning("never-sent", text).at(message.location.clone()));
+            warnings.push(Problem::warning(Code::NeverSent, text).at(message.location.clone()));
         }
         Self {
             safe,

@@ -4,7 +4,7 @@ use nom::Parser;
 use nom::branch::alt;
 use nom::combinator::value;
 use tosca_source::lex::{Parsed, invalid, keyword, name, require, symbol};
-use tosca_source::{Limit, Limits, Name, Problem, Span};
+use tosca_source::{Code, Limit, Limits, Name, Problem, Span};
 
 use super::Depth;
 use super::literal::{number, string};
@@ -26,14 +26,15 @@ pub(super) fn condition(input: &str, depth: Depth) -> Parsed<'_, Node> {
     Ok((rest, node))
 }
 
-/// Whether `text` is one whole condition, and so can be put in parentheses after `where`.
-pub fn is_condition(text: &str, limits: &Limits) -> bool {
+/// Reads `text` as one whole condition.
+pub fn parse_condition(text: &str, limits: &Limits) -> Option<Expr<Name>> {
     let limit = limits.get(Limit::Nesting);
-    junction(text, Depth { left: limit, limit }, true).is_ok_and(|(rest, _)| rest.trim().is_empty())
+    let (rest, condition) = junction(text, Depth { left: limit, limit }, true).ok()?;
+    rest.trim().is_empty().then_some(condition)
 }
 
 fn misplaced<'a>(input: &'a str, rest: &'a str, message: &str) -> Parsed<'a, Node> {
-    let problem = Problem::error("condition", message)
+    let problem = Problem::error(Code::Condition, message)
         .help("a condition looks like `(paid >= due and due > 0)`");
     invalid(rest, Span::between(input, rest), problem)
 }

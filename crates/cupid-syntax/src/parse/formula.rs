@@ -8,12 +8,13 @@ use tosca_source::lex::{
     Parsed, expected, invalid, is_one_of, is_word_char, keyword, name, require, starts_line,
     symbol, word,
 };
-use tosca_source::{Name, Problem, Span, nearest};
+use tosca_source::{Code, Name, Problem, Span, nearest};
 
 use super::condition::condition;
 use super::literal::{quantity, string, unit};
 use super::{Depth, KEYWORDS};
-use crate::ast::{Clause, Connective, Edge, Event, Formula, Offset, State, Terms, Window};
+use crate::State;
+use crate::ast::{Clause, Connective, Edge, Event, Formula, Offset, Terms, Window};
 use crate::time::unit_names;
 
 pub(super) fn formula(input: &str, depth: Depth) -> Parsed<'_, Formula> {
@@ -135,7 +136,7 @@ fn relative<'a>(input: &'a str, mut rest: &'a str, mut event: Event) -> Parsed<'
 fn no_unknown_unit(input: &str) -> Parsed<'_, ()> {
     match word(input) {
         Ok((rest, text)) if !starts_line(input) && !is_one_of(text, KEYWORDS) => {
-            let problem = Problem::error("unit", format!("`{text}` is not a unit of time"))
+            let problem = Problem::error(Code::Unit, format!("`{text}` is not a unit of time"))
                 .help("units run from `ns` to `weeks`; months and years vary in length, so count days")
                 .suggest(text, unit_names().filter(|unit| unit.len() > 2));
             invalid(rest, Span::between(input, rest), problem)
@@ -167,7 +168,8 @@ fn event(input: &str, depth: Depth) -> Parsed<'_, Event> {
             let states = State::ALL.map(State::name);
             let help = nearest(&first.text, states)
                 .map_or(states.join(", "), |near| format!("did you mean `{near}`?"));
-            let problem = Problem::error("syntax", format!("`{first}` is not a lifecycle event"));
+            let problem =
+                Problem::error(Code::Syntax, format!("`{first}` is not a lifecycle event"));
             invalid(rest, first.span, problem.help(help))
         }
         _ if is_one_of(&first.text, KEYWORDS)
@@ -185,7 +187,8 @@ fn qualifier(input: &str) -> Option<(&str, Name)> {
     if let Ok(quoted) = terminated(string, symbol("/")).parse(input) {
         return Some(quoted);
     }
-    let (mut rest, mut words) = (input, Vec::new());
+    let mut rest = input;
+    let mut words = Vec::new();
     while let Ok((after, next)) = word(rest) {
         if !words.is_empty() && (starts_line(rest) || is_one_of(next, KEYWORDS) || words.len() > 8)
         {
@@ -224,8 +227,9 @@ fn lifecycle<'a>(
         rest = after;
     }
     let (rest, _) = require(rest, "an operator or `)`", symbol(")"))?;
-    let (discharge, detach, create) =
-        (clauses.swap_remove(2), clauses.pop(), clauses.swap_remove(0));
+    let discharge = clauses.swap_remove(2);
+    let detach = clauses.pop();
+    let create = clauses.swap_remove(0);
     Ok((
         rest,
         Event::Inline(

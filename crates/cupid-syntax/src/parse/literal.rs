@@ -1,5 +1,7 @@
 //! Numbers, durations and strings.
 
+use std::time::Duration;
+
 use nom::Parser;
 use nom::bytes::complete::take_while1;
 use nom::character::complete::{char, digit1, one_of};
@@ -7,7 +9,7 @@ use nom::combinator::{fail, not, opt, recognize};
 use nom::sequence::{preceded, terminated};
 use tosca_source::lex::{Parsed, invalid, is_word_char, starts_line};
 use tosca_source::text::clipped;
-use tosca_source::{FILLER, Name, Problem, Span};
+use tosca_source::{Code, FILLER, Name, Problem, Span};
 
 use crate::Value;
 use crate::ast::Quantity;
@@ -19,7 +21,7 @@ fn decimal(input: &str) -> Parsed<'_, (&str, Option<&str>)> {
 
 fn out_of_range<'a, T>(input: &'a str, rest: &'a str, why: &str) -> Parsed<'a, T> {
     let text = input[..input.len() - rest.len()].trim_ascii_start();
-    let problem = Problem::error("number", format!("`{}` {why}", clipped(text, 60)));
+    let problem = Problem::error(Code::Number, format!("`{}` {why}", clipped(text, 60)));
     invalid(rest, Span::between(input, rest), problem)
 }
 
@@ -56,6 +58,13 @@ pub(crate) fn quantity(input: &str) -> Parsed<'_, Quantity> {
     let amount =
         if first_unit.is_some() { Amount::Nanoseconds(total) } else { Amount::Ticks(total) };
     Ok((rest, Quantity { written, amount }))
+}
+
+/// Reads a duration with units, such as `90s` or `1 day`.
+pub fn parse_duration(text: &str) -> Option<Duration> {
+    let (rest, quantity) = quantity(text).ok()?;
+    let Amount::Nanoseconds(length) = quantity.amount else { return None };
+    rest.trim().is_empty().then_some(Duration::from_nanos(length.try_into().ok()?))
 }
 
 pub(super) fn number(input: &str) -> Parsed<'_, Value> {
@@ -95,7 +104,7 @@ pub(super) fn string(input: &str) -> Parsed<'_, Name> {
         }
         rest = &rest[length..];
     }
-    let problem = Problem::error("syntax", "this string does not end on its line");
+    let problem = Problem::error(Code::Syntax, "this string does not end on its line");
     invalid(rest, Span::between(input, rest), problem.help(format!("close it with `{close}`")))
 }
 

@@ -13,10 +13,13 @@ use tosca_source::lex::{
     Failure, Parsed, expected, invalid, keyword, name, recover, require, skip_separators, symbol,
     word,
 };
-use tosca_source::{Diagnostics, Error, Limit, Limits, Masked, Name, Problem, Source, Span, mask};
+use tosca_source::{
+    Code, Diagnostics, Error, Limit, Limits, Masked, Name, Problem, Source, Span, mask,
+};
 
 use crate::ast::{Clause, Commitment, Declaration, File, Terms};
-pub use condition::is_condition;
+pub use condition::parse_condition;
+pub use literal::parse_duration;
 pub(crate) use literal::quantity;
 
 const COMMITMENT: &[&str] = &["commitment", "commit"];
@@ -50,7 +53,7 @@ impl Depth {
         }
         let message = format!("this is nested deeper than the limit of {} levels", self.limit);
         let problem =
-            Problem::error("limit", message).help("remove parentheses that are not needed");
+            Problem::error(Code::Limit, message).help("remove parentheses that are not needed");
         invalid(input, Span::between(input, input), problem)
     }
 }
@@ -77,19 +80,19 @@ pub(crate) fn parse_with_comments(
     let mut diagnostics = Diagnostics::new(limits);
     let masked = mask(source, &mut diagnostics);
     let limit = limits.get(Limit::Nesting);
-    let mut reader = Reader { source, diagnostics, depth: Depth { left: limit, limit } };
-    let file = reader.file(&masked.text);
-    reader.diagnostics.finish()?;
+    let mut parser = CupidParser { source, diagnostics, depth: Depth { left: limit, limit } };
+    let file = parser.file(&masked.text);
+    parser.diagnostics.finish()?;
     Ok((file, masked))
 }
 
-struct Reader<'s> {
+struct CupidParser<'s> {
     source: &'s Source,
     diagnostics: Diagnostics,
     depth: Depth,
 }
 
-impl Reader<'_> {
+impl CupidParser<'_> {
     fn file(&mut self, mut input: &str) -> File {
         let mut file = File::default();
         while !skip_separators(input).trim_ascii_start().is_empty()
@@ -161,7 +164,7 @@ impl Reader<'_> {
             (Some((name, ..)), [create, ..]) => {
                 let missing = if create.is_none() { "create" } else { "discharge" };
                 let problem = Problem::error(
-                    "syntax",
+                    Code::Syntax,
                     format!("commitment `{name}` has no `{missing}` clause"),
                 );
                 self.diagnostics.push(
@@ -209,7 +212,7 @@ fn clause<'a>(
     let (rest, _) = (word, opt(symbol(":"))).parse(input)?;
     if seen[index].is_some() {
         let problem = Problem::error(
-            "duplicate",
+            Code::Duplicate,
             format!("this commitment already has a `{spelling}` clause"),
         );
         return invalid(

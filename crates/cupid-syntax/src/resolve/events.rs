@@ -1,7 +1,7 @@
 //! Resolves the events and edges of windows.
 
 use tosca_source::text::clipped;
-use tosca_source::{Name, Problem};
+use tosca_source::{Code, Name, Problem};
 
 use super::Resolver;
 use crate::{Edge, Event, Group, GroupId, SchemaId, Shape, ast, parse};
@@ -19,7 +19,7 @@ impl Resolver<'_> {
                 if known.is_none() {
                     self.errors.error(|| {
                         Problem::error(
-                            "unknown-commitment",
+                            Code::UnknownCommitment,
                             format!("there is no commitment `{name}`"),
                         )
                         .at(self.source.at(name.span))
@@ -52,7 +52,7 @@ impl Resolver<'_> {
                 Some(protocol) => {
                     let owners = named.iter().flat_map(|&id| &vocabulary[id].declared_in);
                     Problem::error(
-                        "unknown-message",
+                        Code::UnknownMessage,
                         format!("protocol `{protocol}` does not declare `{name}`"),
                     )
                     .at(self.source.at(protocol.span))
@@ -61,19 +61,20 @@ impl Resolver<'_> {
                         tosca_source::text::quoted(owners.take(8))
                     ))
                 }
-                None => Problem::error("unknown-message", format!("there is no message `{name}`"))
-                    .at(self.source.at(name.span))
-                    .help(
-                        "a commitment is named inside a lifecycle event, as in `discharged(Name)`",
-                    )
-                    .suggest(&name.text, self.schemas.keys().map(|name| &**name)),
+                None => Problem::error(
+                    Code::UnknownMessage,
+                    format!("there is no message `{name}`"),
+                )
+                .at(self.source.at(name.span))
+                .help("a commitment is named inside a lifecycle event, as in `discharged(Name)`")
+                .suggest(&name.text, self.schemas.keys().map(|name| &**name)),
             });
             return None;
         }
         let shape = |&id: &SchemaId| {
             let mut attributes = vocabulary[id].attributes.clone();
             attributes.sort_unstable();
-            Shape { attributes, keys: vocabulary[id].keys.clone(), varies: false }
+            Shape { attributes, keys: vocabulary[id].keys.clone() }
         };
         let shape = Shape::common(schemas.iter().map(shape).collect::<Vec<_>>().iter());
         let name =
@@ -96,7 +97,8 @@ impl Resolver<'_> {
                 None => Some(Edge { anchor: Some(self.event(event)?), offset: 0 }),
             },
             ast::Edge::Event(event, Some(offset)) => {
-                let (anchor, offset) = (self.event(event), self.offset(offset));
+                let anchor = self.event(event);
+                let offset = self.offset(offset);
                 Some(Edge { anchor: Some(anchor?), offset: offset? })
             }
         }
@@ -136,7 +138,7 @@ impl Resolver<'_> {
     fn ticks(&mut self, written: &Name, ticks: Result<i64, &str>) -> Option<i64> {
         let report = |cause| {
             let problem =
-                Problem::error("time", format!("`{}` {cause}", clipped(&written.text, 60)));
+                Problem::error(Code::Time, format!("`{}` {cause}", clipped(&written.text, 60)));
             self.errors.push(
                 problem
                     .at(self.source.at(written.span))

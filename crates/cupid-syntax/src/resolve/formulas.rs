@@ -1,6 +1,6 @@
 //! Resolves formulas to shared terms, working out the shape of each.
 
-use tosca_source::{Name, Problem};
+use tosca_source::{Code, Name, Problem};
 
 use super::Resolver;
 use crate::ast::Formula;
@@ -38,7 +38,8 @@ impl Resolver<'_> {
     }
 
     fn filter(&mut self, inner: TermId, conditions: &[Expr<Name>], create: Create) -> Option<Term> {
-        let (mut borrowed, mut sound) = (None, true);
+        let mut borrowed = None;
+        let mut sound = true;
         let mut variable = |name: &Name| {
             let attribute = self.attributes.get(&name.text).copied();
             match (attribute, create) {
@@ -70,7 +71,7 @@ impl Resolver<'_> {
             "a condition sees what its own formula and the create clause carry; text goes in quotes"
         };
         self.errors.error(|| {
-            Problem::error("unknown-parameter", format!("`{name}` has no value here"))
+            Problem::error(Code::UnknownParameter, format!("`{name}` has no value here"))
                 .at(self.source.at(name.span))
                 .help(help)
                 .suggest(&name.text, visible.map(|&id| &*self.model.vocabulary[id]))
@@ -90,7 +91,9 @@ impl Resolver<'_> {
         }
         let shapes: Vec<_> = match &term {
             Term::Window(window) => window.events().map(|event| model.event_shape(event)).collect(),
-            _ => parts.iter().map(|&part| model.shape(part)).collect(),
+            Term::Chain(..) | Term::Where { .. } => {
+                parts.iter().map(|&part| model.shape(part)).collect()
+            }
         };
         self.spent += shapes.iter().map(|shape| 1 + shape.attributes.len() / 8).sum::<usize>();
         if self.spent > self.limit {
@@ -99,7 +102,9 @@ impl Resolver<'_> {
         let shape = match &term {
             Term::Chain(Connective::Except, _) => shapes[0].clone(),
             Term::Chain(Connective::Or, _) => Shape::common(shapes.into_iter()),
-            _ => Shape::joined(shapes.into_iter()),
+            Term::Chain(Connective::And, _) | Term::Window(_) | Term::Where { .. } => {
+                Shape::joined(shapes.into_iter())
+            }
         };
         self.model.shapes.push(shape);
         Some(TermId::new(self.model.terms.insert_full(term).0))

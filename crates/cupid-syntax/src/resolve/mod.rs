@@ -6,13 +6,14 @@ mod formulas;
 use std::sync::Arc;
 
 use tosca_source::{
-    Diagnostics, Error, Limit, Limits, Location, Map, Name, Problem, Set, Source, dependency_order,
+    Code, Diagnostics, Error, Limit, Limits, Location, Map, Name, Problem, Set, Source,
+    dependency_order,
 };
 
 use crate::ast::{File, Terms};
 use crate::time::Tick;
 use crate::{
-    AttributeId, Commitment, CommitmentId, Commitments, Connective, GroupId, SchemaId, Term,
+    AttributeId, Commitment, CommitmentId, Commitments, Connective, GroupId, SchemaId, State, Term,
     Vocabulary,
 };
 
@@ -27,8 +28,8 @@ pub fn resolve(
     let mut errors = Diagnostics::new(limits);
     let vocabulary = match (protocol, file.schema) {
         _ if file.commitments.is_empty() => {
-            let problem =
-                Problem::error("empty", "this file holds no commitment").at(source.at_bytes(0..0));
+            let problem = Problem::error(Code::Empty, "this file holds no commitment")
+                .at(source.at_bytes(0..0));
             return Err(problem
                 .help("a commitment starts like `commitment Purchase Seller to Buyer`")
                 .into());
@@ -37,7 +38,7 @@ pub fn resolve(
         (None, Some(_)) => Vocabulary::declared(&file.events, source, &mut errors),
         (Some(_), Some(keyword)) => {
             let problem = Problem::error(
-                "schema",
+                Code::Schema,
                 "the events are declared twice: here, and by the protocol",
             );
             return Err(problem
@@ -46,8 +47,10 @@ pub fn resolve(
                 .into());
         }
         (None, None) => {
-            let problem =
-                Problem::error("schema", "nothing declares the events that these commitments name");
+            let problem = Problem::error(
+                Code::Schema,
+                "nothing declares the events that these commitments name",
+            );
             let help =
                 "give the protocol (`--bspl FILE`), or start this file with a `schema` block";
             return Err(problem.at(source.at(file.commitments[0].header)).help(help).into());
@@ -74,7 +77,12 @@ pub fn resolve(
         groups: Map::default(),
         commitments: Map::default(),
         mentions: Vec::new(),
-        model: Commitments { vocabulary, tick, ..Commitments::default() },
+        model: Commitments {
+            common_keys: vocabulary.common_keys(),
+            vocabulary,
+            tick,
+            ..Commitments::default()
+        },
     };
     resolver.file(file);
     resolver.errors.finish()?;
@@ -105,7 +113,7 @@ impl Resolver<'_> {
                 unique.push(commitment);
             } else {
                 let problem = Problem::error(
-                    "duplicate",
+                    Code::Duplicate,
                     format!("commitment `{}` is defined twice", commitment.name),
                 );
                 self.errors
@@ -121,7 +129,8 @@ impl Resolver<'_> {
             let name = names[owner][position];
             let message =
                 format!("commitment `{name}` refers to itself, directly or through others");
-            let problem = Problem::error("recursion", message).help("name the messages instead");
+            let problem =
+                Problem::error(Code::Recursion, message).help("name the messages instead");
             self.errors.push(problem.at(self.source.at(name.span)));
         });
         for index in order {
@@ -131,7 +140,7 @@ impl Resolver<'_> {
                 let message = format!("these commitments exceed the size limit of {}", self.limit);
                 return self
                     .errors
-                    .push(Problem::error("limit", message).at(self.source.at(name.span)));
+                    .push(Problem::error(Code::Limit, message).at(self.source.at(name.span)));
             }
         }
         self.model.named = self.commitments.values().flatten().copied().collect();
@@ -139,14 +148,17 @@ impl Resolver<'_> {
 
     fn commitment(&mut self, name: &Name, terms: &Terms) -> Option<CommitmentId> {
         let outer_mentions = std::mem::take(&mut self.mentions);
-        let (debtor, creditor) = (self.party(&terms.debtor), self.party(&terms.creditor));
+        let debtor = self.party(&terms.debtor);
+        let creditor = self.party(&terms.creditor);
         let create = self.formula(&terms.create.formula, formulas::Create::Itself);
         let context = create.map_or(formulas::Create::Broken, formulas::Create::Term);
         let detach =
             terms.detach.as_ref().map_or(create, |clause| self.formula(&clause.formula, context));
         let discharge = self.formula(&terms.discharge.formula, context);
         let mentions = std::mem::replace(&mut self.mentions, outer_mentions);
-        let (create, detach, discharge) = (create?, detach?, discharge?);
+        let create = create?;
+        let detach = detach?;
+        let discharge = discharge?;
 
         let mut join =
             |connective, left, right| self.intern(Term::Chain(connective, vec![left, right]));
@@ -157,19 +169,33 @@ impl Resolver<'_> {
         let expired = join(Connective::Except, create, detach)?;
         let violated = join(Connective::Except, detached, discharge)?;
 
+        let lifecycle = [create, detached, discharged, expired, violated];
+        let mut shapes = lifecycle.map(|term| self.model.shape(term).clone());
+        // A commitment that is made per line is also discharged per line.
+        shapes[State::Discharged as usize] =
+            self.model.shape(discharged).with_keys(&self.model.shape(create).keys);
+
         let term = |keyword| match keyword {
             "create" => create,
             "detach" => detach,
             _ => discharge,
         };
+        let attribute = |party: &Name| {
+            let attribute = *self.attributes.get(&party.text)?;
+            let is_bound =
+                self.model.vocabulary.roles.is_none() && self.model.shape(detached).has(attribute);
+            is_bound.then_some(attribute)
+        };
         self.model.all.push(Commitment {
+            party_attributes: [attribute(&terms.debtor), attribute(&terms.creditor)],
             name: name.text.clone(),
             debtor: debtor?,
             creditor: creditor?,
             create,
             detach,
             discharge,
-            lifecycle: [create, detached, discharged, expired, violated],
+            lifecycle,
+            shapes,
             location: self.source.at(name.span),
             clauses: terms
                 .clauses()
@@ -189,7 +215,7 @@ impl Resolver<'_> {
                 "an attribute of any event"
             };
             self.errors.error(|| {
-                Problem::error("unknown-role", format!("`{name}` is not {kind}"))
+                Problem::error(Code::UnknownRole, format!("`{name}` is not {kind}"))
                     .at(self.source.at(name.span))
                     .help(format!(
                         "the choices are {}",

@@ -48,8 +48,8 @@ fn check_file(
     args: &Args,
     session: &Session,
 ) -> Result<Status, Failure> {
-    let (Input { name: file, bytes }, verifier) =
-        (session.read(path)?, progress::verifier(args.budget));
+    let Input { name: file, bytes } = session.read(path)?;
+    let verifier = progress::verifier(args.budget);
     let protocols = session.reader.protocols(&file, &bytes)?;
     let synthesize = |cupid: &Input| {
         let top = session.reader.protocol(&file, &bytes)?;

@@ -3,30 +3,31 @@
 use std::sync::Arc;
 
 use bspl_syntax::{MessageId, RoleId};
-use cupid_eval::message::{Parts, assemble};
-use cupid_eval::{Key, Message, key};
 use tosca_rewrite::message_of;
-use tosca_source::{Error, Map, Problem};
+use tosca_source::{Code, Error, Map, Problem};
+use tosca_types::internal::{MessageParts, assemble, key, parts};
+use tosca_types::{Message, Output, Rejection};
+use tosca_wire::cause;
 
-use super::{Kind, Line, VERSION, header};
-use crate::json::cause;
-use crate::plan::{Content, Delivery};
-use crate::{Agent, Output, Plan, Settings};
+use super::line::{Kind, Line, VERSION, header, write};
+use crate::agent::{Agent, Settings, includes, transmit};
+use crate::deployment::{Content, Delivery, Deployment};
 
 const HEADER_START: &[u8] = b"{\"tosca_journal\":";
 
 /// The agent that wrote `journal`, and a warning if its last line was torn.
 pub fn restore(
-    plan: Arc<Plan>,
+    deployment: Arc<Deployment>,
     role: RoleId,
     settings: Settings,
     journal: &[u8],
 ) -> Result<(Agent, Option<Problem>), Error> {
-    let agent = Agent::new(plan, role, Settings { journal: false, withhold: false, ..settings });
+    let agent = Agent::new(deployment, role, Settings { withhold: false, ..settings });
     let mut restorer = Restorer { agent, owed: Map::default(), sequence: 0 };
-    let (mut torn, mut started) = (None::<(usize, String)>, false);
+    let mut torn = None::<(usize, String)>;
+    let mut started = false;
     let fail = |number: usize, cause: &str| {
-        Error::from(Problem::error("journal", format!("line {number} of the journal: {cause}")))
+        Error::from(Problem::error(Code::Journal, format!("line {number} of the journal: {cause}")))
     };
     let journal = journal.strip_prefix("\u{feff}".as_bytes()).unwrap_or(journal);
     for (number, text) in (1..)
@@ -59,10 +60,12 @@ pub fn restore(
     }
     let mut agent = restorer.finish(settings);
     let fresh_line = if journal.last().is_none_or(|&byte| byte == b'\n') { "" } else { "\n" };
-    agent.outputs.push_front(Output::Journal(format!("{fresh_line}{}", header(&agent))));
+    agent
+        .outputs
+        .push_front(Output::Journal(format!("{fresh_line}{}", header(&agent.deployment, role))));
     let warning = |(number, _)| {
         Problem::warning(
-            "torn-line",
+            Code::TornLine,
             format!("line {number} of the journal was cut short, and is ignored"),
         )
     };
@@ -83,7 +86,8 @@ struct Restorer {
 
 impl Restorer {
     fn check_header(&self, line: &Line) -> Result<(), String> {
-        let (protocol, role) = (&self.agent.plan.protocol().name, self.agent.role());
+        let protocol = &self.agent.deployment.protocol().name;
+        let role = self.agent.role();
         match (line.tosca_journal, &line.protocol, &line.role) {
             (Some(version), ..) if version != VERSION => {
                 Err(format!("it has version {version}, and this tosca reads version {VERSION}"))
@@ -98,40 +102,37 @@ impl Restorer {
 
     fn apply(&mut self, line: Line) -> Result<(), String> {
         let lacks = |field: &str| format!("the entry lacks `{field}`");
-        let (kind, now) =
-            (line.entry.ok_or_else(|| lacks("entry"))?, line.now.ok_or_else(|| lacks("now")));
+        let kind = line.entry.ok_or_else(|| lacks("entry"))?;
+        let now = line.now.ok_or_else(|| lacks("now"));
         let values = line.values.unwrap_or_default().0;
-        let message = assemble(Parts {
+        let message = assemble(MessageParts {
             name: line.message.unwrap_or_default(),
             values,
             variant: line.variant,
-            ..Parts::default()
+            ..MessageParts::default()
         });
-        let key = || key(cupid_eval::message::parts(&message).values.clone());
+        let key = || key(parts(&message).values.clone());
         match kind {
             Kind::Advanced => self.agent.advance(now?),
             Kind::Forgot => {
                 let forgotten = key();
                 self.agent.forget(&forgotten);
-                let is_within = |own: &Key| {
-                    forgotten.values().all(|(name, value)| own.get(name) == Some(value))
-                };
-                self.owed.retain(|(_, own, _), _| !is_within(own));
+                self.owed.retain(|delivery, _| !includes(&delivery.key, &forgotten));
             }
             Kind::Transmitted => {
                 let to = self
                     .agent
-                    .plan
+                    .deployment
                     .protocol()
                     .role(&line.to.ok_or_else(|| lacks("to"))?)
                     .ok_or("its recipient is not a role")?;
                 let schema = self
                     .agent
-                    .plan
+                    .deployment
                     .catalog
                     .choose(&message, Ok)
                     .map_err(|rejection| rejection.to_string())?;
-                self.owed.swap_remove(&(message_of(schema), key(), to));
+                self.owed.swap_remove(&Delivery { message: message_of(schema), key: key(), to });
             }
             Kind::Sent | Kind::Received => {
                 let time = line.time.ok_or_else(|| lacks("time"))?;
@@ -144,7 +145,7 @@ impl Restorer {
                 self.sequence += 1;
                 self.owed.extend(
                     self.agent
-                        .plan
+                        .deployment
                         .delivery(&message)
                         .map(|delivery| (delivery, (self.sequence, message))),
                 );
@@ -160,24 +161,28 @@ impl Restorer {
         now: i64,
         time: i64,
         open: bool,
-    ) -> Result<(), cupid_eval::Rejection> {
-        let catalog = self.agent.evaluator.catalog();
+    ) -> Result<(), Rejection> {
+        let catalog = self.agent.observer.contract().catalog();
         let (id, values): (MessageId, _) = catalog
             .choose(message, |schema| Ok((message_of(schema), catalog.values(schema, message)?)))?;
         if kind == Kind::Received {
             return self.agent.observe(now, time, &Content { message: id, values, open }).map(drop);
         }
-        self.agent.plan.check_sender(id, self.agent.role)?;
+        self.agent.deployment.check_sender(id, self.agent.role)?;
         self.agent.emit(now, time, id, &values)
     }
 
     fn finish(mut self, settings: Settings) -> Agent {
-        self.agent.settings = Settings { journal: true, ..settings };
+        self.agent.settings = settings;
+        self.agent.scribe = Some(write);
         self.owed.sort_unstable_by(|_, a, _, b| a.0.cmp(&b.0));
-        for ((original, _, to), (_, message)) in self.owed {
-            match settings.withhold && !self.agent.plan.protocol()[original].involves(to) {
-                true => self.agent.withheld.push(message),
-                false => self.agent.outputs.push_back(Output::transmit(message)),
+        for (delivery, (_, message)) in self.owed {
+            let is_forward =
+                !self.agent.deployment.protocol()[delivery.message].involves(delivery.to);
+            if settings.withhold && is_forward {
+                self.agent.withheld.push(message);
+            } else {
+                self.agent.outputs.push_back(transmit(message));
             }
         }
         self.agent

@@ -1,6 +1,6 @@
 //! The incremental evaluator against working everything out afresh.
 
-use tosca::{Change, Instance, Key, Tracker};
+use tosca::{Change, Instance, Key, State, Synthesizer, Tracker};
 
 use crate::Dice;
 use crate::generate::history::{History, Occurrence, Row};
@@ -32,17 +32,50 @@ pub fn hear(heard: &mut States, changes: impl IntoIterator<Item = Change>) {
     }
 }
 
+/// With events seen as they occur, a violation or an expiry is taken back only where synthesis said
+/// that it could be. Returns whether one was.
+pub fn retracts_only_where_noted(dice: &mut Dice<'_>) -> Option<bool> {
+    let mut history = History::generate(dice);
+    let synthesis = Synthesizer::new().verify(false).synthesize(&history.parsed).ok()?;
+    history.events.sort_by_key(|event| event.time);
+    let grace = dice.below(3);
+    let mut tracker = Tracker::with_grace(&history.parsed, grace as u64);
+    let mut changes = Vec::new();
+    let mut seen: Vec<Occurrence> = Vec::new();
+    for event in &history.events {
+        // The note relies on the protocol's order of messages.
+        if history.protocol.could_follow(event, &seen) {
+            changes.extend(tracker.advance(event.time - 1));
+            changes.extend(tracker.record(event.time, &event.message()).unwrap());
+            seen.push(event.clone());
+        }
+    }
+    changes.retain(|change| change.time().is_none() && change.state() >= State::Expired);
+    for change in &changes {
+        let about_it = format!("`{}`", change.commitment());
+        let is_noted = synthesis.warnings().iter().any(|note| {
+            ["retractable", "never-met"].contains(&note.code())
+                && note.message().contains(&about_it)
+        });
+        assert!(is_noted, "{change}\n{}", history.text);
+    }
+    Some(!changes.is_empty())
+}
+
 /// Returns the final states.
 pub fn agrees_in_any_order(dice: &mut Dice<'_>) -> States {
     let history = History::generate(dice);
-    let (semantics, text) = (history.semantics(), &history.text);
+    let semantics = history.semantics();
+    let text = &history.text;
     let mut arrivals = history.events.clone();
     if dice.one_in(2) {
         arrivals.sort_by_key(|event| event.time);
     }
-    let (mut tracker, mut patient) =
-        (Tracker::new(&history.parsed), Tracker::with_grace(&history.parsed, 3));
-    let (mut seen, mut heard, mut now) = (Vec::<Occurrence>::new(), States::new(), 0);
+    let mut tracker = Tracker::new(&history.parsed);
+    let mut patient = Tracker::with_grace(&history.parsed, 3);
+    let mut seen = Vec::<Occurrence>::new();
+    let mut heard = States::new();
+    let mut now = 0;
     for event in arrivals {
         // A late duplicate may even come first.
         for time in dice.one_in(6).then(|| event.time + 2).into_iter().chain([event.time]) {

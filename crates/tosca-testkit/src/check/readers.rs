@@ -41,7 +41,9 @@ pub fn survives_log(bytes: &[u8]) {
             Ok(tracker) => {
                 let times = states(&tracker.instances()).into_values();
                 assert!(tracker.next_deadline().is_none_or(|next| times.max() < Some(next)));
-                tracker.obligations().iter().for_each(|owed| assert_inert(&owed.to_string()));
+                for owed in tracker.obligations().iter() {
+                    assert_inert(&owed.to_string());
+                }
             }
             Err(error) => assert_inert(&error.to_string()),
         }
@@ -54,7 +56,8 @@ pub fn survives_log(bytes: &[u8]) {
 
 /// The journal text and the transmissions that an agent has queued.
 fn drain(agent: &mut Agent) -> (String, Vec<String>) {
-    let (mut journal, mut messages) = (String::new(), Vec::new());
+    let mut journal = String::new();
+    let mut messages = Vec::new();
     while let Some(output) = agent.next_output() {
         match output {
             Output::Journal(text) => journal += &text,

@@ -1,6 +1,11 @@
 //! Agents that act at random over a network that delays, reorders and duplicates, and that crash.
 
-use tosca::{Agent, Auditor, Draft, Log, Message, Output, Rules, Synthesis, Synthesizer, json};
+use std::collections::{BTreeMap, BTreeSet};
+
+use tosca::{
+    Adornment, Agent, Auditor, Draft, Log, Message, Output, Rejection, RejectionKind, Rules,
+    Synthesis, Synthesizer, json,
+};
 
 use super::synthesis::Case;
 use crate::Dice;
@@ -20,7 +25,12 @@ pub struct World {
     /// Every send and reception, as `tosca replay` reads them.
     log: String,
     now: i64,
-    next_key: i64,
+    /// How often each key has been bound.
+    bindings: BTreeMap<String, i64>,
+    /// How often each key may be bound.
+    most_bindings: i64,
+    /// Every message of the input that was sent, with all its values.
+    sent: Vec<Message>,
 }
 
 impl World {
@@ -41,56 +51,85 @@ impl World {
             network: Vec::new(),
             log: String::new(),
             now: 0,
-            next_key: 0,
+            bindings: BTreeMap::new(),
+            most_bindings: if several_keys && dice.one_in(2) { 1 } else { 2 },
+            sent: Vec::new(),
         };
-        (0..world.nodes.len()).for_each(|node| world.handle(node, usize::MAX));
+        for node in 0..world.nodes.len() {
+            world.handle(node, usize::MAX);
+        }
         for _ in 0..10 + dice.below(50) {
             world.now += dice.below(3) as i64 / 2;
             let node = dice.below(world.nodes.len());
             match dice.below(8) {
-                0..=3 => world.act(node, dice)?,
+                0..=3 => _ = world.act(node, dice)?,
                 4..=6 if !world.network.is_empty() => {
                     world.deliver(dice.below(world.network.len()), dice.one_in(5))?
                 }
                 _ => world.restart(node, dice.one_in(3)),
             }
         }
-        while !world.network.is_empty() {
-            world.deliver(dice.below(world.network.len()), false)?;
+        world.finish(dice)?;
+        for node in world.nodes.iter_mut() {
+            node.agent.advance(END);
         }
-        world.nodes.iter_mut().for_each(|node| node.agent.advance(END));
         Some(world)
     }
 
-    /// Several instances of a sub-key can contradict each other although one cannot. Verification
-    /// does not explore that, so such a run is abandoned.
-    fn excuse(&self, rejection: &tosca::Rejection) -> Option<()> {
-        let has_one_key = self
-            .case
-            .protocol
-            .schemas
-            .iter()
-            .all(|schema| schema.keys.iter().all(|key| key == "id"));
-        assert!(
-            !has_one_key && rejection.kind() == tosca::RejectionKind::Contradiction,
-            "{rejection}\n{}{}",
-            self.case.text,
-            self.log
-        );
+    /// Delivers and sends until nothing more can happen.
+    fn finish(&mut self, dice: &mut Dice<'_>) -> Option<()> {
+        loop {
+            while !self.network.is_empty() {
+                self.deliver(dice.below(self.network.len()), false)?;
+            }
+            let mut acted = false;
+            for node in 0..self.nodes.len() {
+                acted |= self.act(node, dice)?;
+            }
+            if !acted {
+                return Some(());
+            }
+        }
+    }
+
+    /// Whether a key other than `id` can have several bindings, which verification does not cover.
+    fn has_several_instances(&self) -> bool {
+        let mut keys = self.case.protocol.schemas.iter().flat_map(|schema| &schema.keys);
+        self.most_bindings > 1 && keys.any(|key| key != "id")
+    }
+
+    /// Several instances of a sub-key can contradict each other although one cannot. Such a run is
+    /// abandoned.
+    fn excuse<T>(&self, rejection: &Rejection) -> Option<T> {
+        let is_excused =
+            self.has_several_instances() && rejection.kind() == RejectionKind::Contradiction;
+        assert!(is_excused, "{rejection}\n{}{}", self.case.text, self.log);
         None
     }
 
-    fn act(&mut self, node: usize, dice: &mut Dice<'_>) -> Option<()> {
+    /// Returns whether the agent had anything to send.
+    fn act(&mut self, node: usize, dice: &mut Dice<'_>) -> Option<bool> {
         let mut drafts = self.nodes[node].agent.enabled();
-        // Two enactments are enough, and leave steps for finishing them.
-        drafts.retain(|draft| self.next_key < 2 || draft.unbound().all(|name| name != "id"));
+        let is_used_up =
+            |name: &str| self.bindings.get(name).is_some_and(|&count| count >= self.most_bindings);
+        drafts.retain(|draft| !draft.unbound().any(is_used_up));
         if drafts.is_empty() {
-            return Some(());
+            return Some(false);
         }
-        let message = self.complete(dice.pick(&drafts), dice)?;
-        if let Err(rejection) = self.nodes[node].agent.send(self.now, &message) {
-            return self.excuse(&rejection);
-        }
+        let mut choices = self.completions(dice.pick(&drafts), dice);
+        dice.shuffle(&mut choices);
+        let agent = &mut self.nodes[node].agent;
+        let outcomes =
+            choices.iter().map(|message| agent.send(self.now, message).map(|()| message));
+        let mut refusal = None;
+        let Some(message) = outcomes
+            .filter_map(|outcome| outcome.map_err(|why| refusal = Some(why)).ok())
+            .next()
+            .cloned()
+        else {
+            return self.excuse(&refusal.unwrap());
+        };
+        self.sent.push(message.clone());
         self.record(self.nodes[node].agent.role().to_owned(), "send", &message);
         if dice.one_in(4) {
             // It crashes with the send in its journal, and only some of the rest done.
@@ -99,36 +138,60 @@ impl World {
             self.restart(node, false);
         }
         self.handle(node, usize::MAX);
-        Some(())
+        Some(true)
     }
 
-    fn complete(&mut self, draft: Draft, dice: &mut Dice<'_>) -> Option<Message> {
-        let mut message = draft.message().clone();
-        let named = || {
-            self.case.protocol.schemas.iter().filter(|schema| schema.name == draft.message().name())
-        };
+    /// An `in` that a draft leaves open has several values, so each that was ever sent is tried.
+    fn completions(&mut self, draft: Draft, dice: &mut Dice<'_>) -> Vec<Message> {
+        let mentioned: BTreeSet<_> =
+            draft.unbound().chain(draft.message().values().map(|pair| pair.0)).collect();
+        let schemas = self.case.protocol.schemas.iter();
+        let schemas: Vec<_> = schemas
+            .filter(|schema| {
+                schema.name == draft.message().name() && schema.carried().iter().eq(&mentioned)
+            })
+            .collect();
+        let mut messages = vec![draft.message().clone()];
         for name in draft.unbound() {
-            // An `in` that is left open has several values, and a draft does not list them.
-            if name != "g"
-                && !named()
-                    .all(|schema| schema.adorned(tosca::Adornment::In).all(|other| other != name))
-            {
-                return None;
-            }
-            let is_key = name == "id" || name.starts_with('k');
-            self.next_key += i64::from(is_key);
-            message = message.with(
-                name,
-                if is_key {
-                    self.next_key
-                } else if name == "g" {
-                    2
-                } else {
-                    1 + dice.below(3) as i64
-                },
-            );
+            let values: BTreeSet<tosca::Value> = if name == "g" {
+                [2.into()].into()
+            } else if schemas[0].adorned(Adornment::In).any(|other| other == name) {
+                self.sent.iter().filter_map(|message| message.get(name)).cloned().collect()
+            } else if schemas[0].keys.contains(name) {
+                let count = self.bindings.entry(name.to_owned()).or_default();
+                *count += 1;
+                [(*count).into()].into()
+            } else {
+                [(1 + dice.below(3) as i64).into()].into()
+            };
+            let with_each = |message: &Message| {
+                Vec::from_iter(values.iter().map(|value| message.clone().with(name, value)))
+            };
+            messages = messages.iter().flat_map(with_each).collect();
         }
-        Some(message)
+        messages
+    }
+
+    /// The input is live, so agents that can do no more have bound every public `out`.
+    pub fn assert_finished(&self) {
+        if self.has_several_instances() {
+            return;
+        }
+        for id in 1..=self.bindings.get("id").copied().unwrap_or(0) {
+            let own = || {
+                self.sent
+                    .iter()
+                    .filter(|message| message.get("id").is_none_or(|own| *own == id.into()))
+            };
+            for name in &self.case.protocol.required {
+                assert!(
+                    own().any(|message| message.get(name).is_some()),
+                    "stuck without `{name}`:\n{}{}",
+                    self.case.text,
+                    self.log
+                );
+            }
+        }
     }
 
     fn deliver(&mut self, index: usize, duplicate: bool) -> Option<()> {
@@ -200,6 +263,7 @@ impl World {
 
     /// Returns how many instances the agents have.
     pub fn assert_aligned(&self) -> usize {
+        self.assert_finished();
         assert_eq!(self.misalignments(), Vec::<String>::new(), "{}{}", self.case.text, self.log);
         let audit =
             Auditor::new().at(END).audit(&self.synthesis, &Log::parse(&self.log).unwrap()).unwrap();

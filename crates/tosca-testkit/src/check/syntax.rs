@@ -8,7 +8,8 @@ use crate::generate::protocol::Protocol;
 
 /// Adds comments and odd spacing between tokens, and returns the comments.
 fn scattered(text: &str, dice: &mut Dice<'_>) -> (String, Vec<String>) {
-    let (mut result, mut comments) = (String::new(), Vec::new());
+    let mut result = String::new();
+    let mut comments = Vec::new();
     for piece in text.split_inclusive([',', '\n', '(', '[']) {
         result += piece;
         let comment = match dice.below(16) {
@@ -28,10 +29,8 @@ fn scattered(text: &str, dice: &mut Dice<'_>) -> (String, Vec<String>) {
 
 pub fn round_trips(dice: &mut Dice<'_>) {
     let generated = Protocol::generate(dice, 6, true);
-    let (bspl, cupid) = (
-        generated.text(dice),
-        commitments::texts(&commitments::generate(dice, &generated, 3, 3)).concat(),
-    );
+    let bspl = generated.text(dice);
+    let cupid = commitments::texts(&commitments::generate(dice, &generated, 3, 3)).concat();
     let protocol = tosca::Protocol::parse(&bspl).unwrap();
     let commitments = Commitments::parse(&cupid, &protocol).unwrap();
     let reread = tosca::Protocol::parse(protocol.to_string()).unwrap();
@@ -93,7 +92,13 @@ pub fn survives_bspl(bytes: &[u8]) {
             protocol.to_string()
         );
         let report = Verifier::new().budget(20_000).check(protocol);
-        assert!(format!("{report:?}").contains("safe") && protocol.graph(GraphFormat::Dot).is_ok());
+        for schema in protocol.schemas() {
+            let is_always_and_never =
+                report.must_send(schema) == Some(true) && report.can_send(schema) == Some(false);
+            assert!(!is_always_and_never, "{schema}");
+        }
+        let dot = protocol.graph(GraphFormat::Dot).unwrap();
+        assert_eq!(dot.matches(" [label=").count(), protocol.schemas().count(), "{dot}");
     }
 }
 

@@ -27,18 +27,14 @@ impl Case {
             protocol.required = protocol.bound();
             let runs = Runs::new(&protocol)?;
             let space = runs.explore(MOST_STATES)?;
-            space
-                .ends
-                .iter()
-                .flat_map(|&end| runs.unbound(end))
-                .for_each(|name| _ = protocol.required.remove(name));
+            for name in space.ends.iter().flat_map(|&end| runs.unbound(end)) {
+                protocol.required.remove(name);
+            }
             runs.verdict(&space).0.then_some(protocol)
         })?;
         protocol.required.retain(|_| !dice.one_in(4));
-        let (bspl, cupid) = (
-            protocol.text(dice),
-            commitments::texts(&commitments::generate(dice, &protocol, 2, depth)),
-        );
+        let bspl = protocol.text(dice);
+        let cupid = commitments::texts(&commitments::generate(dice, &protocol, 2, depth));
         let parsed = tosca::Protocol::parse(&bspl).unwrap_or_else(|error| panic!("{bspl}{error}"));
         Some(Self { protocol, parsed, text: bspl + &cupid.concat(), cupid })
     }
@@ -65,9 +61,10 @@ pub fn keeps_safety_and_liveness(dice: &mut Dice<'_>) -> Option<usize> {
     let case = Case::generate(dice, several_keys, 1)?;
     let synthesizer =
         Synthesizer::new().rules(dice.pick(&[Rules::Sound, Rules::Paper, Rules::Mutual]));
-    let (synthesis, flat) =
-        (case.synthesize(synthesizer.clone()), case.synthesize(synthesizer.clone().flat(true)));
-    let (output, text) = (read_back(&synthesis), format!("{}\n{synthesis}", case.text));
+    let synthesis = case.synthesize(synthesizer.clone());
+    let flat = case.synthesize(synthesizer.clone().flat(true));
+    let output = read_back(&synthesis);
+    let text = format!("{}\n{synthesis}", case.text);
     let meaning = |p: &Protocol| {
         (BTreeSet::from_iter(p.schemas.clone()), p.required.clone(), p.given.clone())
     };

@@ -24,7 +24,8 @@ pub fn agrees_with_exhaustive_search(dice: &mut Dice<'_>) -> Option<(bool, bool)
 
     let runs = Runs::new(&read)?;
     let space = runs.explore(50_000)?;
-    let (report, (safe, live)) = (protocol.check(), runs.verdict(&space));
+    let report = protocol.check();
+    let (safe, live) = runs.verdict(&space);
     assert_eq!(
         (decided(report.safe()), decided(report.live())),
         (Some(safe), Some(live)),
@@ -37,7 +38,8 @@ pub fn agrees_with_exhaustive_search(dice: &mut Dice<'_>) -> Option<(bool, bool)
     );
     for (index, schema) in protocol.schemas().enumerate() {
         let sent = || space.ends.iter().map(|&end| runs.has_sent(end, index));
-        let (can, must) = (sent().any(|sent| sent), sent().all(|sent| sent));
+        let can = sent().any(|sent| sent);
+        let must = sent().all(|sent| sent);
         assert_eq!(
             (report.can_send(schema), report.must_send(schema)),
             (Some(can), Some(must)),

@@ -6,22 +6,22 @@ use tosca::State;
 
 use super::protocol::Protocol;
 use crate::Dice;
-use crate::oracle::states::Semantics;
+use crate::oracle::shapes::Semantics;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Event {
     Message(String),
     Lifecycle(State, usize),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Edge {
     pub anchor: Option<Event>,
     pub offset: i64,
 }
 
 /// `left + shift` compared with `right`, or with 2 if there is none.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Condition {
     pub left: String,
     pub shift: i64,
@@ -30,7 +30,7 @@ pub struct Condition {
     pub negated: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Formula {
     Window(Event, Option<Edge>, Option<Edge>),
     And(Vec<Formula>),
@@ -40,7 +40,7 @@ pub enum Formula {
     Where(Box<Formula>, Option<Box<Formula>>, Condition),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Commitment {
     pub debtor: String,
     pub creditor: String,
@@ -56,6 +56,17 @@ pub fn generate(
     most: usize,
     depth: usize,
 ) -> Vec<Commitment> {
+    generate_with(dice, protocol, most, depth, |create| create)
+}
+
+/// As [`generate`], with each create clause passed through `adapt`.
+pub fn generate_with(
+    dice: &mut Dice<'_>,
+    protocol: &Protocol,
+    most: usize,
+    depth: usize,
+    adapt: impl Fn(Formula) -> Formula,
+) -> Vec<Commitment> {
     let mut all = Vec::new();
     for _ in 0..=dice.below(most) {
         let debtor = dice.pick(&protocol.roles);
@@ -63,10 +74,10 @@ pub fn generate(
             .pick(&Vec::from_iter(protocol.roles.iter().filter(|&role| *role != debtor).cloned()));
         let mut maker =
             Maker { dice, semantics: Semantics { protocol, commitments: &all }, create: None };
-        let create = maker.formula(depth - 1);
+        let create = adapt(maker.formula(depth - 1));
         maker.create = Some(create.clone());
-        let (detach, discharge) =
-            ((!maker.dice.one_in(5)).then(|| maker.formula(depth)), maker.formula(depth));
+        let detach = (!maker.dice.one_in(5)).then(|| maker.formula(depth));
+        let discharge = maker.formula(depth);
         all.push(Commitment { debtor, creditor, create, detach, discharge });
     }
     all
@@ -108,7 +119,8 @@ impl Maker<'_, '_> {
             return inner;
         }
         let dice = &mut *self.dice;
-        let (left, right) = (dice.pick(&visible), dice.one_in(2).then(|| dice.pick(&visible)));
+        let left = dice.pick(&visible);
+        let right = dice.one_in(2).then(|| dice.pick(&visible));
         let borrows = right.iter().chain([&left]).any(|name| !own.contains(name));
         let condition = Condition {
             left,

@@ -7,7 +7,7 @@ use tosca::{Commitments, Message, Tracker, Value};
 use super::commitments::{self, Commitment};
 use super::protocol::Protocol;
 use crate::Dice;
-use crate::oracle::states::Semantics;
+use crate::oracle::shapes::Semantics;
 
 pub type Row = BTreeMap<String, Value>;
 
@@ -58,7 +58,8 @@ impl History {
             )
         };
         let parsed = parsed.unwrap_or_else(|error| panic!("{text}{error}"));
-        let (mut filter, mut events) = (Tracker::new(&parsed), Vec::<Occurrence>::new());
+        let mut filter = Tracker::new(&parsed);
+        let mut events = Vec::<Occurrence>::new();
         for _ in 0..4 + dice.below(14) {
             let event = occurrence(dice, &protocol);
             let is_new = events

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use tosca::Adornment::{self, In, Nil, Out};
 
+use super::history::Occurrence;
 use crate::Dice;
 
 const ROLES: [&str; 4] = ["A", "B", "C", "D"];
@@ -105,6 +106,26 @@ impl Protocol {
         self.schemas.iter().flat_map(|schema| schema.adorned(Out)).cloned().collect()
     }
 
+    /// Whether the event binds nothing that one of `seen` has needed already.
+    pub fn could_follow(&self, event: &Occurrence, seen: &[Occurrence]) -> bool {
+        let schema_of = |event: &Occurrence| {
+            let fits = |schema: &&Schema| {
+                schema.name == event.name && schema.carried().iter().eq(event.values.keys())
+            };
+            self.schemas.iter().find(fits).unwrap()
+        };
+        let agree = |other: &Occurrence| {
+            let keys = schema_of(other).keys.union(&schema_of(event).keys);
+            keys.into_iter().all(|key| {
+                event.values.get(key).zip(other.values.get(key)).is_none_or(|(a, b)| a == b)
+            })
+        };
+        let causes = |cause: &Schema, effect: &Schema| {
+            effect.adorned(In).any(|name| cause.adorned(Out).any(|out| out == name))
+        };
+        !seen.iter().any(|other| agree(other) && causes(schema_of(event), schema_of(other)))
+    }
+
     fn seen_by(&self, role: &String) -> BTreeSet<String> {
         let seen = self
             .schemas
@@ -130,7 +151,8 @@ impl Protocol {
                 .flatten(),
         );
 
-        let (seen, starts) = (self.seen_by(&sender), number == 0 || dice.one_in(16));
+        let seen = self.seen_by(&sender);
+        let starts = number == 0 || dice.one_in(16);
         let mut parameters = vec![(if starts { Out } else { In }, "id".to_owned())];
         for name in self.bound().into_iter().chain(self.given.clone()).filter(|name| name != "id") {
             let adornment = match dice.below(16) {
@@ -199,7 +221,8 @@ impl Protocol {
         let private = |names: Vec<String>| {
             if names.is_empty() { String::new() } else { format!("  private {}\n", listed(names)) }
         };
-        let (mut text, mut reference) = (String::new(), String::new());
+        let mut text = String::new();
+        let mut reference = String::new();
         if !inner.is_empty() {
             let (shared, own): (BTreeSet<_>, BTreeSet<_>) = mentioned(&inner)
                 .into_iter()
@@ -215,14 +238,14 @@ impl Protocol {
                 private(own.iter().map(|name| format!("{name}_")).collect())
             );
             // Its private parameters keep their names, so that commitments can use them.
-            own.iter().for_each(|name| text = text.replace(&format!("{name}_"), name));
+            for name in own.iter() {
+                text = text.replace(&format!("{name}_"), name);
+            }
             reference = format!("  Part({})\n", listed(self.roles.iter().chain(&shared).cloned()));
         }
         let header = listed(public.iter().map(|name| self.declaration(name, "")));
-        let (private, lines) = (
-            private(visible.difference(&public).cloned().collect()),
-            String::from_iter(outer.iter().map(|schema| schema.line(""))),
-        );
+        let private = private(visible.difference(&public).cloned().collect());
+        let lines = String::from_iter(outer.iter().map(|schema| schema.line("")));
         format!(
             "{text}Whole {{\n  roles {}\n  parameters {header}\n{private}{lines}{reference}}}\n",
             listed(self.roles.clone())

@@ -73,11 +73,9 @@ impl Runs {
                 .map(|(bit, _)| 1 << bit)
                 .sum(),
         });
-        let (schemas, given, required) = (
-            masks.collect(),
-            mask(&mut protocol.given.iter()),
-            mask(&mut protocol.required.iter()),
-        );
+        let schemas = masks.collect();
+        let given = mask(&mut protocol.given.iter());
+        let required = mask(&mut protocol.required.iter());
         Some(Self { events, names, schemas, given, required })
     }
 
@@ -118,7 +116,8 @@ impl Runs {
         if state >> event & 1 == 1 || recipient.is_some() {
             return state >> event & 1 == 0 && self.has_sent(state, *index);
         }
-        let (schema, known) = (&self.schemas[*index], self.known(state, &self.schemas[*index]));
+        let schema = &self.schemas[*index];
+        let known = self.known(state, &self.schemas[*index]);
         schema.ins & !known == 0
             && (schema.outs | schema.nils) & known == 0
             && schema.outs & schema.keys & self.bound(state) == 0
@@ -158,8 +157,8 @@ impl Runs {
 
     /// `None` if there are more than `most` states.
     pub fn explore(&self, most: usize) -> Option<Space> {
-        let (mut space, mut pending) =
-            (Space { states: HashSet::from([0]), ends: Vec::new() }, vec![0]);
+        let mut space = Space { states: HashSet::from([0]), ends: Vec::new() };
+        let mut pending = vec![0];
         while let Some(state) = pending.pop() {
             let next: Vec<_> = self.enabled(state).map(|event| state | 1 << event).collect();
             space.ends.extend(next.is_empty().then_some(state));

@@ -14,19 +14,17 @@ fn forwarded_payment(time: i64) -> Message {
 
 #[test]
 fn everything_can_cross_threads() {
-    fn shareable<T: Send + Sync + 'static>() -> &'static str {
-        std::any::type_name::<T>()
+    fn shared<T: Send + Sync + 'static>(value: T) -> T {
+        std::thread::spawn(move || value).join().unwrap()
     }
-    let names = [
-        shareable::<Agent>(),
-        shareable::<tosca::Tracker>(),
-        shareable::<tosca::Synthesis>(),
-        shareable::<tosca::Report>(),
-        shareable::<tosca::Error>(),
-        shareable::<tosca::Rejection>(),
-        shareable::<tosca::Audit>(),
-    ];
-    assert!(names.iter().all(|name| name.contains("::")));
+    let synthesis = shared(synthesis(SALE, DELIVER));
+    assert!(shared(synthesis.report().cloned()).unwrap().holds());
+    let mut buyer = shared(Agent::new(&synthesis, "Buyer").unwrap());
+    assert_eq!(shared(buyer.send(0, &pay(7))).unwrap_err().kind(), tosca::RejectionKind::NotKnown);
+    let mut tracker = shared(tosca::Tracker::new(&crate::fixtures::commitments(SALE, DELIVER)));
+    assert_eq!(texts(tracker.record(0, &offer(7)).unwrap()), ["Deliver(order=7) created at 0"]);
+    let log = shared(tosca::Log::parse("")).unwrap();
+    assert!(shared(tosca::Auditor::new().audit(&synthesis, &log)).unwrap().breach().is_none());
 }
 
 #[test]
@@ -125,7 +123,8 @@ fn the_clock_and_the_grace_period_decide_what_a_late_message_means() {
         drain(&mut seller).changes.split_off(1)
     };
     let seller = || Agent::builder(&synthesis, "Seller");
-    let (expired, detached) = ("Deliver(order=7) expired at 10", "Deliver(order=7) detached at 9");
+    let expired = "Deliver(order=7) expired at 10";
+    let detached = "Deliver(order=7) detached at 9";
     assert_eq!(
         changes(seller()),
         [expired, "Deliver(order=7) was not expired after all", detached]
@@ -235,7 +234,8 @@ fn the_limit_on_a_message_comes_from_the_reader() {
 
 #[test]
 fn keys_and_messages_are_equal_in_any_order() {
-    let (ab, ba) = (Key::new("a", 1).with("b", 2), Key::new("b", 2).with("a", 1));
+    let ab = Key::new("a", 1).with("b", 2);
+    let ba = Key::new("b", 2).with("a", 1);
     assert_eq!(std::collections::HashSet::from([ab.clone(), ba.clone()]).len(), 1);
     assert!(ab.cmp(&ba).is_eq() && ab != Key::new("b", 1).with("a", 2));
     assert_eq!(offer(7), Message::new("offer").with("price", 30).with("order", 7));

@@ -12,7 +12,8 @@ use crate::fixtures::{SALE, texts};
 
 fn said(path: &Path) -> Result<Vec<String>, Error> {
     let name = |path: &Path| path.file_name().unwrap().to_str().unwrap().to_owned();
-    let (reader, bspl) = (Reader::new(), path.with_extension("bspl"));
+    let reader = Reader::new();
+    let bspl = path.with_extension("bspl");
     let protocol = reader.protocol(&name(&bspl), fs::read(&bspl).unwrap_or(SALE.into()))?;
     if path != bspl {
         let commitments = reader.commitments(&name(path), fs::read(path).unwrap(), &protocol)?;
@@ -43,4 +44,16 @@ fn diagnostics_are_as_recorded() {
             insta::assert_snapshot!(path.file_stem().unwrap().to_str().unwrap(), said);
         }
     }
+}
+
+#[test]
+fn the_manual_lists_every_code() {
+    let manual = include_str!("../../../../docs/diagnostics.md");
+    let rows = manual.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next());
+    let mut listed: Vec<_> = rows.collect();
+    listed.sort_unstable();
+    listed.dedup();
+    let mut codes: Vec<_> = tosca::Diagnostic::codes().collect();
+    codes.sort_unstable();
+    assert_eq!(listed, codes);
 }

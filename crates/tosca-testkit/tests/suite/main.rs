@@ -14,6 +14,7 @@ mod fixtures;
 mod forms;
 mod fuzz;
 mod journal;
+mod keys;
 mod kiko;
 mod limits;
 mod logs;

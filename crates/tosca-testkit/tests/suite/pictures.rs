@@ -13,7 +13,8 @@ const RACE: &str = "Race { roles A, B parameters out id key, out winner, opt sto
 
 #[test]
 fn graphs_set_forwards_and_conflicts_apart() {
-    let (race, sale) = (Protocol::parse(RACE).unwrap(), synthesis(SALE, DELIVER));
+    let race = Protocol::parse(RACE).unwrap();
+    let sale = synthesis(SALE, DELIVER);
     let drawn = [GraphFormat::Dot, GraphFormat::Mermaid]
         .map(|format| race.graph(format).unwrap() + &sale.graph(format).unwrap());
     insta::assert_snapshot!(drawn.join("\n"));

@@ -9,7 +9,7 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use tosca::{Rules, State};
 use tosca_testkit::Dice;
 use tosca_testkit::check::simulation::World;
-use tosca_testkit::check::{evaluator, syntax, synthesis, verifier};
+use tosca_testkit::check::{evaluator, lines, syntax, synthesis, verifier};
 
 /// Runs `check` on generated dice, and collects what it returns.
 pub(crate) fn for_all<T>(cases: u32, check: impl Fn(&mut Dice<'_>) -> T) -> Vec<T> {
@@ -71,6 +71,18 @@ fn the_evaluator_agrees_with_the_naive_one_in_any_order() {
         };
         assert!(all.iter().filter(has_it).count() > 30, "too few are {state} under {keys} keys");
     }
+}
+
+#[test]
+fn a_commitment_made_per_line_sees_only_its_line_and_its_order() {
+    let compared = for_all(1_500, lines::agrees_with_each_line_alone);
+    assert!(compared.iter().sum::<usize>() > 10_000);
+}
+
+#[test]
+fn only_what_synthesis_notes_is_ever_retracted() {
+    let retracted = for_all(3_000, evaluator::retracts_only_where_noted);
+    assert!(retracted.iter().filter(|&&met| met == Some(true)).count() > 5);
 }
 
 #[test]

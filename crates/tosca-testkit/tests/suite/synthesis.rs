@@ -85,7 +85,9 @@ fn disagreements(synthesis: &Synthesis, sends: &[(i64, &str, Message)]) -> Vec<S
             agents[index(message.recipient().unwrap())].receive(*time, &message).unwrap();
         }
     }
-    agents.iter_mut().for_each(|agent| agent.advance(100));
+    for agent in agents.iter_mut() {
+        agent.advance(100);
+    }
     texts(agents[0].view().misalignments(&agents[1].view()))
 }
 
@@ -103,7 +105,8 @@ fn blocks(language: &str) -> Vec<&'static str> {
 
 #[test]
 fn each_repair_ends_a_misalignment_that_the_papers_rules_leave() {
-    let (bspl, cupid) = (blocks("bspl")[0], blocks("cupid"));
+    let bspl = blocks("bspl")[0];
+    let cupid = blocks("cupid");
     let send = |time, role, name: &str, parameter: &str| {
         (time, role, Message::new(name).with("id", 1).with(parameter, 1))
     };

@@ -1,10 +1,16 @@
 //! Commitments written in code.
 
-use cupid_syntax::{Connective, is_condition};
+use cupid_syntax::time::Amount;
+use cupid_syntax::{Connective, ast, parse_condition};
+use tosca_source::Span;
 use tosca_source::lex::is_word;
 
 use super::Misfit;
 use crate::{Commitments, Error, Limits, Protocol, Reader, State};
+
+/// No reader accepts a formula this deep, so what lies below need not be kept. Keeping it would
+/// overflow the stack when the formula is printed or dropped.
+const DEEPEST: usize = 1_100;
 
 /// Builds [`Commitments`] without text. Mistakes are reported by [`CommitmentsBuilder::build`].
 ///
@@ -27,13 +33,13 @@ use crate::{Commitments, Error, Limits, Protocol, Reader, State};
 #[must_use]
 pub struct CommitmentsBuilder {
     protocol: Protocol,
-    text: String,
+    syntax: ast::File,
     misfit: Misfit,
 }
 
 impl CommitmentsBuilder {
     pub(crate) fn new(protocol: &Protocol) -> Self {
-        Self { protocol: protocol.clone(), text: String::new(), misfit: Misfit::default() }
+        Self { protocol: protocol.clone(), syntax: ast::File::default(), misfit: Misfit::default() }
     }
 
     /// Adds a commitment. Without `detach`, it is detached as soon as it is created.
@@ -47,15 +53,18 @@ impl CommitmentsBuilder {
         discharge: Formula,
     ) -> Self {
         let [name, debtor, creditor] = [name, debtor, creditor].map(|name| self.misfit.name(name));
-        self.text += &format!("commitment {name} {debtor} to {creditor}\n");
-        for (keyword, formula) in
-            [("create", Some(create)), ("detach", detach), ("discharge", Some(discharge))]
-        {
-            if let Some(formula) = formula {
-                self.text += &format!("  {keyword} {}\n", formula.whole());
-                self.misfit.absorb(formula.misfit);
-            }
-        }
+        let mut clause = |formula: Formula| {
+            self.misfit.absorb(formula.misfit);
+            ast::Clause { formula: formula.syntax, span: Span::default() }
+        };
+        let terms = ast::Terms {
+            debtor,
+            creditor,
+            create: clause(create),
+            detach: detach.map(&mut clause),
+            discharge: clause(discharge),
+        };
+        self.syntax.commitments.push(ast::Commitment { name, terms, header: Span::default() });
         self
     }
 
@@ -64,7 +73,7 @@ impl CommitmentsBuilder {
         self.misfit.check()?;
         Reader::new().limits(self.protocol.limits).commitments(
             "<built>",
-            &self.text,
+            cupid_syntax::print(&self.syntax),
             &self.protocol,
         )
     }
@@ -74,50 +83,30 @@ impl CommitmentsBuilder {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Formula {
-    text: String,
-    form: Form,
+    syntax: ast::Formula,
+    depth: usize,
     misfit: Misfit,
-}
-
-#[derive(Clone, Debug)]
-enum Form {
-    /// An event and its two edges, which `text` does not yet show.
-    Window([String; 2]),
-    Chain(Connective),
-    Where,
 }
 
 impl Formula {
     /// Met when a message of this name occurs. `Protocol/name` narrows a shared name.
     pub fn message(name: &str) -> Self {
-        let mut misfit = Misfit::default();
-        misfit.require(
-            name.splitn(2, '/').all(|part| part.split(' ').all(is_word))
-                && !name.rsplit('/').take(1).any(|n| n.contains(' ')),
-            name,
-            "the name of a message",
-        );
-        Self { text: name.to_owned(), form: Form::Window(Default::default()), misfit }
+        Self::event(message(name))
     }
 
     /// Met when a lifecycle event of another commitment occurs.
     pub fn state(state: State, commitment: &str) -> Self {
-        let mut misfit = Misfit::default();
-        Self {
-            text: format!("{state}({})", misfit.name(commitment)),
-            form: Form::Window(Default::default()),
-            misfit,
-        }
+        Self::event(lifecycle(state, commitment))
     }
 
     /// Requires this event to occur at or after `edge`.
     pub fn not_before(self, edge: Edge) -> Self {
-        self.edge(0, edge)
+        self.edge(edge, |window| &mut window.lower)
     }
 
     /// Requires this event to occur strictly before `edge`.
     pub fn before(self, edge: Edge) -> Self {
-        self.edge(1, edge)
+        self.edge(edge, |window| &mut window.upper)
     }
 
     /// Met when both are.
@@ -137,82 +126,101 @@ impl Formula {
 
     /// Cupid's `where`: met only if a condition such as `paid >= price` holds.
     pub fn provided(mut self, condition: &str) -> Self {
-        self.misfit.require(is_condition(condition, &Limits::default()), condition, "a condition");
-        let inner = self.operand(|_| true);
-        Self { text: format!("{inner} where ({condition})"), form: Form::Where, ..self }
-    }
-
-    fn edge(mut self, side: usize, edge: Edge) -> Self {
-        self.misfit.absorb(edge.misfit);
-        match &mut self.form {
-            Form::Window(edges) => edges[side] = edge.text,
-            _ => {
-                self.misfit.require(false, &self.text, "a single event, so it cannot have a window")
-            }
+        let parsed = parse_condition(condition, &Limits::default());
+        self.misfit.require(parsed.is_some(), condition, "a condition");
+        if let ast::Formula::Where(_, conditions) = &mut self.syntax {
+            conditions.extend(parsed);
+        } else if self.depth < DEEPEST {
+            self.syntax = ast::Formula::Where(Box::new(self.syntax), Vec::from_iter(parsed));
+            self.depth += 1;
         }
         self
     }
 
-    fn chain(mut self, connective: Connective, mut other: Formula) -> Self {
-        let mut text = self.operand(|inner| inner < connective);
-        text +=
-            &format!(" {} {}", connective.keyword(), other.operand(|inner| inner <= connective));
+    fn event((event, misfit): (ast::Event, Misfit)) -> Self {
+        let window = ast::Window { event, lower: None, upper: None };
+        Self { syntax: ast::Formula::Window(Box::new(window)), depth: 0, misfit }
+    }
+
+    fn edge(mut self, edge: Edge, side: fn(&mut ast::Window) -> &mut Option<ast::Edge>) -> Self {
+        self.misfit.absorb(edge.misfit);
+        match &mut self.syntax {
+            ast::Formula::Window(window) => *side(window) = Some(edge.syntax),
+            other => self.misfit.require(
+                false,
+                &other.to_string(),
+                "a single event, so it cannot have a window",
+            ),
+        }
+        self
+    }
+
+    fn chain(mut self, connective: Connective, other: Formula) -> Self {
+        let is_same_chain = matches!(self.syntax, ast::Formula::Chain(own, _) if own == connective);
+        let depth = (self.depth + usize::from(!is_same_chain)).max(other.depth + 1);
+        if depth > DEEPEST {
+            return if self.depth > other.depth { self } else { other };
+        }
         self.misfit.absorb(other.misfit);
-        Self { text, form: Form::Chain(connective), ..self }
+        let mut operands = match self.syntax {
+            ast::Formula::Chain(_, operands) if is_same_chain => operands,
+            first => vec![first],
+        };
+        operands.push(other.syntax);
+        Self { syntax: ast::Formula::Chain(connective, operands), depth, misfit: self.misfit }
     }
+}
 
-    /// Takes the text, in parentheses if it is a chain that binds too loosely.
-    fn operand(&mut self, is_loose: impl Fn(Connective) -> bool) -> String {
-        match self.form {
-            Form::Chain(connective) if is_loose(connective) => format!("({})", self.text),
-            Form::Window(_) => self.whole(),
-            _ => std::mem::take(&mut self.text),
-        }
-    }
+fn message(name: &str) -> (ast::Event, Misfit) {
+    let mut misfit = Misfit::default();
+    let (protocol, bare) = match name.split_once('/') {
+        Some((protocol, bare)) => (Some(protocol), bare),
+        None => (None, name),
+    };
+    let fits = is_word(bare) && protocol.is_none_or(|protocol| protocol.split(' ').all(is_word));
+    misfit.require(fits, name, "the name of a message");
+    (ast::Event::Message { protocol: protocol.map(Into::into), name: bare.into() }, misfit)
+}
 
-    fn whole(&self) -> String {
-        match &self.form {
-            Form::Window([lower, upper]) if !(lower.is_empty() && upper.is_empty()) => {
-                format!("{}[{lower}, {upper}]", self.text)
-            }
-            _ => self.text.clone(),
-        }
-    }
+fn lifecycle(state: State, commitment: &str) -> (ast::Event, Misfit) {
+    let mut misfit = Misfit::default();
+    (ast::Event::Lifecycle(state, misfit.name(commitment)), misfit)
+}
+
+fn ticks(count: i64) -> ast::Offset {
+    let size = count.unsigned_abs();
+    let quantity = ast::Quantity {
+        written: size.to_string().as_str().into(),
+        amount: Amount::Ticks(size.into()),
+    };
+    ast::Offset { negative: count < 0, quantity }
 }
 
 /// One end of the window in which an event must occur, for [`Formula`].
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Edge {
-    text: String,
+    syntax: ast::Edge,
     misfit: Misfit,
 }
 
 impl Edge {
     /// A fixed time, in ticks.
     pub fn time(ticks: i64) -> Self {
-        Self { text: ticks.to_string(), misfit: Misfit::default() }
+        Self { syntax: ast::Edge::Time(self::ticks(ticks)), misfit: Misfit::default() }
     }
 
     /// This many ticks after a message; before it, if negative.
     pub fn message(name: &str, offset: i64) -> Self {
-        Self::from_event(Formula::message(name), offset)
+        Self::from_event(message(name), offset)
     }
 
     /// This many ticks after a lifecycle event of another commitment; before it, if negative.
     pub fn state(state: State, commitment: &str, offset: i64) -> Self {
-        Self::from_event(Formula::state(state, commitment), offset)
+        Self::from_event(lifecycle(state, commitment), offset)
     }
 
-    fn from_event(event: Formula, offset: i64) -> Self {
-        Self {
-            text: format!(
-                "{} {} {}",
-                event.text,
-                if offset < 0 { '-' } else { '+' },
-                offset.unsigned_abs()
-            ),
-            misfit: event.misfit,
-        }
+    fn from_event((event, misfit): (ast::Event, Misfit), offset: i64) -> Self {
+        Self { syntax: ast::Edge::Event(event, Some(ticks(offset))), misfit }
     }
 }

@@ -4,9 +4,9 @@
 mod commitments;
 mod protocol;
 
-use tosca_source::Problem;
 use tosca_source::lex::is_word;
 use tosca_source::text::clipped;
+use tosca_source::{Code, Name, Problem};
 
 pub use commitments::{CommitmentsBuilder, Edge, Formula};
 pub use protocol::ProtocolBuilder;
@@ -24,9 +24,9 @@ impl Misfit {
         }
     }
 
-    fn name<'n>(&mut self, name: &'n str) -> &'n str {
+    fn name(&mut self, name: &str) -> Name {
         self.require(is_word(name), name, "a name, which is made of letters, digits, `_` and `-`");
-        name
+        name.into()
     }
 
     fn absorb(&mut self, other: Misfit) {
@@ -34,6 +34,6 @@ impl Misfit {
     }
 
     fn check(&self) -> Result<(), Error> {
-        self.0.as_ref().map_or(Ok(()), |message| Err(Problem::error("syntax", message).into()))
+        self.0.as_ref().map_or(Ok(()), |message| Err(Problem::error(Code::Syntax, message).into()))
     }
 }

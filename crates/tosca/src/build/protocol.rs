@@ -1,7 +1,5 @@
 //! A protocol written in code.
 
-use std::sync::Arc;
-
 use bspl_syntax::ast;
 use tosca_source::lex::is_word;
 use tosca_source::{Name, Span};
@@ -130,7 +128,7 @@ impl ProtocolBuilder {
     }
 
     fn name(&mut self, name: &str) -> Name {
-        Name::from(&Arc::from(self.misfit.name(name)))
+        self.misfit.name(name)
     }
 
     fn names<'a>(&mut self, names: impl IntoIterator<Item = &'a str>) -> Vec<Name> {

@@ -1,0 +1,229 @@
+//! Keeps every slot up to date, and reports the lifecycle events that change.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
+use std::sync::Arc;
+
+use cupid_plan::Pick;
+use cupid_syntax::{SchemaId, Value};
+use tosca_types::internal::{change, key, null};
+use tosca_types::{Change, Key};
+
+use crate::rows::{RowId, RowKey, Rows};
+use crate::schedule::{Affected, Dependent, Group, Place, Schedule, SlotId, StageId};
+use crate::stage::Run;
+
+#[derive(Clone)]
+pub struct Engine {
+    pub(crate) schedule: Arc<Schedule>,
+    pub(crate) sheet: Sheet,
+}
+
+/// All that changes. It is apart from the schedule so that both can be borrowed at once.
+#[derive(Clone, Default)]
+pub(crate) struct Sheet {
+    pub rows: Rows,
+    pub timers: BTreeSet<(i64, RowId, StageId)>,
+    /// The slot and row of a group, then the time and row of each member.
+    members: BTreeSet<(SlotId, RowId, i64, RowId)>,
+    /// Earlier stages come out first, so each runs once, after all that it reads.
+    stale: BinaryHeap<Reverse<(StageId, RowId)>>,
+    /// Rows that may hold nothing any more.
+    emptied: Vec<RowId>,
+    now: i64,
+    grace: u64,
+}
+
+impl Engine {
+    /// A deadline counts as passed `grace` ticks after it.
+    pub fn new(schedule: Arc<Schedule>, grace: u64) -> Self {
+        Self { schedule, sheet: Sheet { now: i64::MIN, grace, ..Sheet::default() } }
+    }
+
+    pub fn now(&self) -> i64 {
+        self.sheet.now
+    }
+
+    /// The first time after now at which something could change by itself.
+    pub fn next_deadline(&self) -> Option<i64> {
+        self.sheet.timers.first().map(|timer| timer.0)
+    }
+
+    /// How many rows it keeps, which is a measure of its memory.
+    pub fn size(&self) -> usize {
+        self.sheet.rows.len()
+    }
+
+    /// Gives an event a time, or with `None` takes it away. Nothing follows from that until
+    /// [`Engine::advance`], so several calls give only their net changes.
+    ///
+    /// The values are in the order of the schema, and must not contradict other events. Those that
+    /// no condition or join reads may be unknown.
+    pub fn set(&mut self, schema: SchemaId, values: &[Option<&Value>], time: Option<i64>) {
+        let schedule = &*self.schedule;
+        let Some(source) = schedule.sources.get(&schema) else { return };
+        let key = source.key.iter().map(|&position| values[position].cloned().unwrap_or_else(null));
+        let rows = &mut self.sheet.rows;
+        let row = rows.ensure(schedule[source.slot].table, key.collect(), schedule);
+        for &(attribute, position, place) in &source.values {
+            if let Some(value) = values[position] {
+                let home = rows.at(row, place);
+                rows[home].store(attribute, value);
+            }
+        }
+        self.sheet.write(row, source.slot, time, schedule);
+        self.sheet.note_if_empty(row);
+    }
+
+    /// Moves the clock, never backwards. Retractions are reported first, then the rest by time.
+    pub fn advance(&mut self, now: i64, changes: &mut Vec<Change>) {
+        let sheet = &mut self.sheet;
+        sheet.now = sheet.now.max(now);
+        while let Some(&(due, row, stage)) = sheet.timers.first()
+            && due <= sheet.now
+        {
+            sheet.timers.pop_first();
+            sheet.stale.push(Reverse((stage, row)));
+        }
+        let first_new = changes.len();
+        let mut last = None;
+        while let Some(Reverse(next)) = sheet.stale.pop() {
+            if last.replace(next) != Some(next) {
+                sheet.run(next.0, next.1, &self.schedule, changes);
+            }
+        }
+        sheet.rows.sweep(&mut sheet.emptied);
+        changes[first_new..].sort_by_key(|change| (change.time(), change.state()));
+    }
+}
+
+impl Sheet {
+    fn run(&mut self, id: StageId, row: RowId, schedule: &Schedule, changes: &mut Vec<Change>) {
+        let stage = &schedule[id];
+        let mut run = Run::new(self.now, self.grace);
+        run.work_out(stage, row, &self.rows, schedule);
+        for &(step, slot) in &stage.outputs {
+            let time = run.time(step);
+            let previous = self.write(row, slot, time, schedule);
+            if previous != time {
+                for &(tracked, state) in &schedule[slot].reports {
+                    let heading = schedule.tracked[tracked].heading.clone();
+                    changes.push(change(heading, self.key(row, schedule), state, time, previous));
+                }
+            }
+        }
+        let previous_wake = self.rows[row].set_time(stage.wake, run.wake);
+        if previous_wake != run.wake {
+            if let Some(due) = previous_wake {
+                self.timers.remove(&(due, row, id));
+            }
+            if let Some(due) = run.wake {
+                self.timers.insert((due, row, id));
+            }
+        }
+        self.note_if_empty(row);
+    }
+
+    /// Sets a slot, and tells whatever depends on it. Returns the time that it had.
+    fn write(
+        &mut self,
+        row: RowId,
+        slot: SlotId,
+        time: Option<i64>,
+        schedule: &Schedule,
+    ) -> Option<i64> {
+        let previous = self.rows[row].set_time(slot, time);
+        if previous != time {
+            for &dependent in &schedule[slot].dependents {
+                self.mark_stale(row, dependent, time, schedule);
+            }
+            for &group in &schedule[slot].groups {
+                self.regroup(row, group, previous, time, schedule);
+            }
+        }
+        previous
+    }
+
+    fn mark_stale(
+        &mut self,
+        row: RowId,
+        dependent: Dependent,
+        time: Option<i64>,
+        schedule: &Schedule,
+    ) {
+        let table = schedule[dependent.stage].table;
+        match dependent.rows {
+            Affected::Same => self.stale.push(Reverse((dependent.stage, row))),
+            Affected::Pairs { partner, through } if time.is_some() => {
+                for key in self.pairs(row, partner, through, dependent.stage, schedule) {
+                    let pair = self.rows.ensure(table, key, schedule);
+                    self.stale.push(Reverse((dependent.stage, pair)));
+                }
+            }
+            Affected::Children | Affected::Pairs { .. } => {
+                let children = self.rows.children(row, table);
+                self.stale.extend(children.map(|child| Reverse((dependent.stage, child))));
+            }
+        }
+    }
+
+    /// The keys of `row` joined with each of its partners.
+    fn pairs(
+        &self,
+        row: RowId,
+        partner: SlotId,
+        through: Place,
+        stage: StageId,
+        schedule: &Schedule,
+    ) -> Vec<RowKey> {
+        let columns = &schedule[schedule[stage].table].columns;
+        let mut keys = Vec::new();
+        for other in self.rows.children(self.rows.at(row, through), schedule[partner].table) {
+            if self.rows[other].time(partner).is_some() {
+                let value = |&column| {
+                    [row, other]
+                        .into_iter()
+                        .find_map(|side| self.rows[side].column(column, schedule))
+                };
+                keys.push(columns.iter().filter_map(value).cloned().collect());
+            }
+        }
+        keys
+    }
+
+    fn regroup(
+        &mut self,
+        member: RowId,
+        group: Group,
+        previous: Option<i64>,
+        time: Option<i64>,
+        schedule: &Schedule,
+    ) {
+        let parent = self.rows.at(member, group.parent);
+        if let Some(previous) = previous {
+            self.members.remove(&(group.slot, parent, previous, member));
+        }
+        if let Some(time) = time {
+            self.members.insert((group.slot, parent, time, member));
+        }
+        let first = (group.slot, parent, i64::MIN, RowId::new(0));
+        let beyond = (group.slot, RowId::new(parent.index() + 1), i64::MIN, RowId::new(0));
+        let mut members = self.members.range(first..beyond);
+        let picked = match group.pick {
+            Pick::Earliest => members.next(),
+            Pick::Latest => members.next_back(),
+        };
+        self.write(parent, group.slot, picked.map(|member| member.2), schedule);
+    }
+
+    fn note_if_empty(&mut self, row: RowId) {
+        if self.rows[row].times.is_empty() {
+            self.emptied.push(row);
+        }
+    }
+
+    pub(crate) fn key(&self, row: RowId, schedule: &Schedule) -> Key {
+        let row = &self.rows[row];
+        key(schedule[row.table].names.iter().cloned().zip(row.key.iter().cloned()))
+    }
+}

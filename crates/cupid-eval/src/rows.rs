@@ -1,0 +1,197 @@
+//! The rows of all tables, found by key or by parent. A row lives while it has a time or a child.
+
+use std::collections::BTreeSet;
+use std::hash::BuildHasher;
+use std::ops::{Index, IndexMut};
+
+use cupid_syntax::{AttributeId, Value};
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use slab::Slab;
+use smallvec::SmallVec;
+use tosca_source::id;
+
+use crate::schedule::{Place, Schedule, SlotId, TableId};
+
+id!(pub(crate) RowId);
+
+/// A row makes room for this many times at once, if its table has that many slots. In a larger
+/// table most rows use only a few of them.
+const USUAL_SLOTS: usize = 12;
+const USUAL_VALUES: usize = 2;
+
+/// The value of each column.
+pub(crate) type RowKey = SmallVec<[Value; 2]>;
+
+#[derive(Clone)]
+pub(crate) struct Row {
+    pub table: TableId,
+    pub key: RowKey,
+    parents: SmallVec<[RowId; 4]>,
+    /// Sorted.
+    pub times: Vec<(SlotId, i64)>,
+    values: Vec<(AttributeId, Value)>,
+}
+
+impl Row {
+    pub(crate) fn time(&self, slot: SlotId) -> Option<i64> {
+        self.position(slot).ok().map(|position| self.times[position].1)
+    }
+
+    /// Returns the time that it had.
+    pub(crate) fn set_time(&mut self, slot: SlotId, time: Option<i64>) -> Option<i64> {
+        match (self.position(slot), time) {
+            (Ok(position), Some(time)) => {
+                Some(std::mem::replace(&mut self.times[position].1, time))
+            }
+            (Ok(position), None) => Some(self.times.remove(position).1),
+            (Err(position), Some(time)) => {
+                self.times.insert(position, (slot, time));
+                None
+            }
+            (Err(_), None) => None,
+        }
+    }
+
+    fn position(&self, slot: SlotId) -> Result<usize, usize> {
+        self.times.binary_search_by_key(&slot, |&(slot, _)| slot)
+    }
+
+    fn stored(&self, attribute: AttributeId) -> Option<&Value> {
+        let position = self.values.binary_search_by_key(&attribute, |pair| pair.0).ok()?;
+        Some(&self.values[position].1)
+    }
+
+    pub(crate) fn store(&mut self, attribute: AttributeId, value: &Value) {
+        match self.values.binary_search_by_key(&attribute, |pair| pair.0) {
+            Ok(position) => self.values[position].1.clone_from(value),
+            Err(position) => self.values.insert(position, (attribute, value.clone())),
+        }
+    }
+
+    pub(crate) fn column(&self, attribute: AttributeId, schedule: &Schedule) -> Option<&Value> {
+        let position = schedule[self.table].columns.binary_search(&attribute).ok()?;
+        Some(&self.key[position])
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Rows {
+    rows: Slab<Row>,
+    /// The hash is kept, so that growing the table does not visit every row.
+    by_key: HashTable<(u64, RowId)>,
+    /// A parent, then the table and the id of a child.
+    children: BTreeSet<(RowId, TableId, RowId)>,
+    hasher: RandomState,
+}
+
+impl Index<RowId> for Rows {
+    type Output = Row;
+
+    fn index(&self, id: RowId) -> &Row {
+        &self.rows[id.index()]
+    }
+}
+
+impl IndexMut<RowId> for Rows {
+    fn index_mut(&mut self, id: RowId) -> &mut Row {
+        &mut self.rows[id.index()]
+    }
+}
+
+impl Rows {
+    pub(crate) fn ids(&self) -> impl Iterator<Item = RowId> {
+        self.rows.iter().map(|(index, _)| RowId::new(index))
+    }
+
+    pub(crate) fn find(&self, table: TableId, key: &[Value]) -> Option<RowId> {
+        let hash = self.hasher.hash_one((table, key));
+        let is_it = |&(other, id): &(u64, RowId)| {
+            other == hash && self[id].table == table && self[id].key[..] == *key
+        };
+        self.by_key.find(hash, is_it).map(|&(_, id)| id)
+    }
+
+    /// The row with this key, which is made along with its parents if there is none.
+    pub(crate) fn ensure(&mut self, table: TableId, key: RowKey, schedule: &Schedule) -> RowId {
+        if let Some(id) = self.find(table, &key) {
+            return id;
+        }
+        let hash = self.hasher.hash_one((table, &key[..]));
+        let mut row = Row {
+            table,
+            key,
+            parents: SmallVec::new(),
+            times: Vec::with_capacity(schedule[table].slots.min(USUAL_SLOTS)),
+            values: Vec::with_capacity(schedule[table].values.min(USUAL_VALUES)),
+        };
+        for &parent in &schedule[table].parents {
+            let values =
+                schedule[parent].columns.iter().filter_map(|&column| row.column(column, schedule));
+            let parent = self.ensure(parent, values.cloned().collect(), schedule);
+            row.parents.push(parent);
+        }
+        let id = RowId::new(self.rows.vacant_key());
+        for &parent in &row.parents {
+            self.children.insert((parent, table, id));
+        }
+        self.rows.insert(row);
+        self.by_key.insert_unique(hash, (hash, id), |&(hash, _)| hash);
+        id
+    }
+
+    pub(crate) fn at(&self, row: RowId, place: Place) -> RowId {
+        match place {
+            Place::Own => row,
+            Place::Parent(position) => self[row].parents[position],
+        }
+    }
+
+    pub(crate) fn children(&self, parent: RowId, table: TableId) -> impl Iterator<Item = RowId> {
+        let from_here = self.children.range((parent, table, RowId::new(0))..);
+        from_here
+            .take_while(move |child| child.0 == parent && child.1 == table)
+            .map(|child| child.2)
+    }
+
+    /// Its children in every table.
+    pub(crate) fn all_children(&self, parent: RowId) -> impl Iterator<Item = RowId> {
+        let from_here = self.children.range((parent, TableId::new(0), RowId::new(0))..);
+        from_here.take_while(move |child| child.0 == parent).map(|child| child.2)
+    }
+
+    /// A column of the row, or a value that is stored in it or in a parent.
+    pub(crate) fn value(
+        &self,
+        id: RowId,
+        attribute: AttributeId,
+        schedule: &Schedule,
+    ) -> Option<&Value> {
+        let row = &self[id];
+        let inherited = || row.parents.iter().find_map(|&parent| self[parent].stored(attribute));
+        row.stored(attribute).or_else(|| row.column(attribute, schedule)).or_else(inherited)
+    }
+
+    /// Removes those of `candidates` that hold nothing, and then likewise their parents.
+    pub(crate) fn sweep(&mut self, candidates: &mut Vec<RowId>) {
+        while let Some(id) = candidates.pop() {
+            let is_empty = self.rows.get(id.index()).is_some_and(|row| row.times.is_empty());
+            if !is_empty || self.all_children(id).next().is_some() {
+                continue;
+            }
+            let row = self.rows.remove(id.index());
+            let hash = self.hasher.hash_one((row.table, &row.key[..]));
+            if let Ok(entry) = self.by_key.find_entry(hash, |&(_, other)| other == id) {
+                entry.remove();
+            }
+            for parent in row.parents {
+                self.children.remove(&(parent, row.table, id));
+                candidates.push(parent);
+            }
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.rows.len()
+    }
+}

@@ -1,0 +1,117 @@
+//! The tables, slots and stages that some commitments need. Engines share a schedule.
+
+use std::sync::Arc;
+
+use cupid_plan::{Columns, Operator, Pick, RelationId};
+use cupid_syntax::{AttributeId, SchemaId, State};
+use tosca_source::{Map, id};
+use tosca_types::internal::Heading;
+
+id!(pub(crate) TableId in Schedule.tables: Table);
+id!(pub(crate) SlotId in Schedule.slots: Slot);
+id!(pub(crate) StageId in Schedule.stages: Stage);
+
+#[derive(Default)]
+pub struct Schedule {
+    pub(crate) tables: Vec<Table>,
+    pub(crate) slots: Vec<Slot>,
+    /// Each comes after those whose slots it reads.
+    pub(crate) stages: Vec<Stage>,
+    pub(crate) sources: Map<SchemaId, Source>,
+    pub(crate) tracked: Vec<Tracked>,
+    /// The table of the keys that every schema has, if there are any. It is every other's parent.
+    pub(crate) enactments: Option<TableId>,
+}
+
+pub(crate) struct Table {
+    pub columns: Columns,
+    pub names: Vec<Arc<str>>,
+    pub parents: Vec<TableId>,
+    /// How many slots and stored values a row can have.
+    pub slots: usize,
+    pub values: usize,
+}
+
+/// A row, or one of its parents by position.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Place {
+    Own,
+    Parent(usize),
+}
+
+/// Where the events of one schema go. Each `usize` is a position among an event's values.
+pub(crate) struct Source {
+    pub slot: SlotId,
+    pub key: Vec<usize>,
+    /// The values that conditions and obligations read, each with its home.
+    pub values: Vec<(AttributeId, usize, Place)>,
+}
+
+/// A time that a row may hold, and what depends on it.
+pub(crate) struct Slot {
+    pub table: TableId,
+    pub dependents: Vec<Dependent>,
+    pub groups: Vec<Group>,
+    /// The lifecycle events that it is, by position in [`Schedule::tracked`].
+    pub reports: Vec<(usize, State)>,
+    /// The commitments for which it marks a debt, likewise.
+    pub debts: Vec<usize>,
+}
+
+/// A stage that must run again when a slot changes.
+#[derive(Clone, Copy)]
+pub(crate) struct Dependent {
+    pub stage: StageId,
+    pub rows: Affected,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Affected {
+    Same,
+    Children,
+    /// The stage joins two tables, neither of which has all the columns. Its rows are the pairs of
+    /// the changed row with each row that has the `partner` slot and shares the parent `through`.
+    Pairs {
+        partner: SlotId,
+        through: Place,
+    },
+}
+
+/// A slot of a parent that holds the earliest or latest time among its children.
+#[derive(Clone, Copy)]
+pub(crate) struct Group {
+    pub pick: Pick,
+    pub parent: Place,
+    pub slot: SlotId,
+}
+
+pub(crate) struct Stage {
+    pub table: TableId,
+    /// Each gives one time. Operators name earlier steps in place of relations.
+    pub steps: Vec<Step>,
+    pub outputs: Vec<(RelationId, SlotId)>,
+    /// When the stage must run again even if nothing else changes.
+    pub wake: SlotId,
+}
+
+pub(crate) enum Step {
+    Read(Place, SlotId),
+    /// The time of an event, once that time has come.
+    Occurred(Place, SlotId),
+    Apply(Operator),
+}
+
+/// A commitment whose states are reported.
+pub(crate) struct Tracked {
+    pub heading: Arc<Heading>,
+    /// The discharge clause, as text.
+    pub owed: Arc<str>,
+    /// Under a `schema` block, the attributes that name the debtor and the creditor.
+    pub parties: [Option<AttributeId>; 2],
+    /// The keys of `created` and of `detached`.
+    pub created_keys: Columns,
+    pub detached_keys: Columns,
+    /// These two are in the same table as the slot that marks the debt.
+    pub deadline: Option<SlotId>,
+    pub violated: Option<SlotId>,
+}

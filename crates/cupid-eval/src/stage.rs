@@ -1,0 +1,145 @@
+//! What each operator gives for one row.
+
+use cupid_plan::{Anchor, Lapse, Operator, Pick, RelationId, Side, Wait};
+use smallvec::SmallVec;
+
+use crate::rows::{RowId, Rows};
+use crate::schedule::{Schedule, Stage, Step};
+
+/// When a formula is missed. Times are 128 bits wide here, so that an offset cannot overflow.
+#[derive(Clone, Copy)]
+struct Moment {
+    time: i128,
+    /// When it may be inferred, which for a deadline is after the grace period.
+    due: i128,
+}
+
+impl Moment {
+    fn at(time: i64) -> Self {
+        Self { time: time.into(), due: time.into() }
+    }
+
+    fn earlier(self, other: Self) -> Self {
+        Self { time: self.time.min(other.time), due: self.due.min(other.due) }
+    }
+
+    fn later(self, other: Self) -> Self {
+        Self { time: self.time.max(other.time), due: self.due.max(other.due) }
+    }
+}
+
+/// One run of a stage for one row.
+pub(crate) struct Run {
+    now: i64,
+    grace: u64,
+    /// By step.
+    times: SmallVec<[Option<i64>; 24]>,
+    /// The first time after now at which a result could change by itself.
+    pub wake: Option<i64>,
+}
+
+impl Run {
+    pub(crate) fn new(now: i64, grace: u64) -> Self {
+        Self { now, grace, times: SmallVec::new(), wake: None }
+    }
+
+    pub(crate) fn work_out(&mut self, stage: &Stage, row: RowId, rows: &Rows, schedule: &Schedule) {
+        for step in &stage.steps {
+            let time = match *step {
+                Step::Read(place, slot) => rows[rows.at(row, place)].time(slot),
+                Step::Occurred(place, slot) => rows[rows.at(row, place)]
+                    .time(slot)
+                    .and_then(|time| self.once_due(Moment::at(time))),
+                Step::Apply(ref operator) => self.apply(operator, row, rows, schedule),
+            };
+            self.times.push(time);
+        }
+    }
+
+    pub(crate) fn time(&self, step: RelationId) -> Option<i64> {
+        self.times[step.index()]
+    }
+
+    fn apply(
+        &mut self,
+        operator: &Operator,
+        row: RowId,
+        rows: &Rows,
+        schedule: &Schedule,
+    ) -> Option<i64> {
+        match *operator {
+            Operator::Join(a, b) => Some(self.time(a)?.max(self.time(b)?)),
+            Operator::SemiJoin(a, b) => self.time(b).and(self.time(a)),
+            Operator::AntiJoin(a, b) => self.time(a).filter(|_| self.time(b).is_none()),
+            Operator::Window { input, side, anchor, offset } => {
+                let time = self.time(input)?;
+                let is_before = i128::from(time) < self.edge(anchor, offset)?;
+                (is_before == (side == Side::Before)).then_some(time)
+            }
+            Operator::Filter(input, ref condition) => {
+                let value = |&attribute: &_| rows.value(row, attribute, schedule);
+                self.time(input).filter(|_| condition.holds(&value))
+            }
+            Operator::Union(pick, ref inputs) => {
+                let times = inputs.iter().filter_map(|&input| self.time(input));
+                match pick {
+                    Pick::Earliest => times.min(),
+                    Pick::Latest => times.max(),
+                }
+            }
+            Operator::Except(input, ref lapse, wait) => {
+                let moment = Moment::at(self.time(input)?).later(self.lapse(lapse)?);
+                match wait {
+                    Wait::UntilDue => self.once_due(moment),
+                    Wait::UntilKnown => i64::try_from(moment.due).and(moment.time.try_into()).ok(),
+                }
+            }
+            Operator::Events(_) | Operator::Group(..) => unreachable!("these are read from slots"),
+        }
+    }
+
+    fn edge(&self, anchor: Anchor, offset: i64) -> Option<i128> {
+        let start = match anchor {
+            Some(anchor) => self.time(anchor)?,
+            None => 0,
+        };
+        Some(i128::from(start) + i128::from(offset))
+    }
+
+    fn lapse(&self, lapse: &Lapse) -> Option<Moment> {
+        match lapse {
+            Lapse::At(step) => self.time(*step).map(Moment::at),
+            Lapse::Deadline { anchors, offset } => {
+                let time = anchors.iter().filter_map(|&anchor| self.edge(anchor, *offset)).max()?;
+                Some(Moment { time, due: time + i128::from(self.grace) })
+            }
+            Lapse::Any(parts) => {
+                parts.iter().filter_map(|part| self.lapse(part)).reduce(Moment::earlier)
+            }
+            Lapse::All(parts) => {
+                let mut latest = self.lapse(&parts[0])?;
+                for part in &parts[1..] {
+                    latest = latest.later(self.lapse(part)?);
+                }
+                Some(latest)
+            }
+            Lapse::Unless(lapse, steps) => {
+                if steps.iter().any(|&step| self.time(step).is_some()) {
+                    None
+                } else {
+                    self.lapse(lapse)
+                }
+            }
+        }
+    }
+
+    /// A moment beyond the end of the clock never comes.
+    fn once_due(&mut self, moment: Moment) -> Option<i64> {
+        let due = i64::try_from(moment.due).ok()?;
+        if due <= self.now {
+            return moment.time.try_into().ok();
+        }
+        self.wake = Some(self.wake.map_or(due, |wake| wake.min(due)));
+        None
+    }
+}

@@ -1,0 +1,65 @@
+//! Where the two engines spell things differently.
+
+use tosca_source::text::is_unprintable;
+
+/// Functions and compound selects take up to this many parts at once, which suits every version.
+pub(crate) const MOST_PARTS: usize = 100;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Dialect {
+    Sqlite,
+    Postgres,
+}
+
+pub(crate) fn identifier(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+impl Dialect {
+    pub(crate) fn pick<T>(self, sqlite: T, postgres: T) -> T {
+        if self == Self::Sqlite { sqlite } else { postgres }
+    }
+
+    pub(crate) fn least(self, times: Vec<String>) -> String {
+        call(self.pick("min", "LEAST"), times)
+    }
+
+    pub(crate) fn greatest(self, times: Vec<String>) -> String {
+        call(self.pick("max", "GREATEST"), times)
+    }
+
+    /// A sum that cannot overflow: SQLite turns to reals by itself, and PostgreSQL must be told.
+    pub(crate) fn shifted(self, time: &str, offset: i64) -> String {
+        match (offset, self) {
+            (0, _) => time.to_owned(),
+            (_, Self::Sqlite) => format!("({time} + {offset})"),
+            (_, Self::Postgres) => format!("(CAST({time} AS numeric) + {offset})"),
+        }
+    }
+
+    /// A literal that is inert on a terminal too, and means the same under any server setting.
+    pub(crate) fn text(self, text: &str) -> String {
+        let escape = |c: char| match c {
+            '\'' => "''".to_owned(),
+            _ if c == '\\' || is_unprintable(c) => {
+                format!("' || {}({}) || '", self.pick("char", "chr"), u32::from(c))
+            }
+            _ => c.into(),
+        };
+        format!("('{}')", text.chars().map(escape).collect::<String>())
+    }
+}
+
+/// With one argument, `min` and `max` would be aggregates.
+fn call(function: &str, mut arguments: Vec<String>) -> String {
+    arguments.dedup();
+    while arguments.len() > MOST_PARTS {
+        arguments =
+            arguments.chunks(MOST_PARTS).map(|part| call(function, part.to_vec())).collect();
+    }
+    if arguments.len() == 1 {
+        arguments.remove(0)
+    } else {
+        format!("{function}({})", arguments.join(", "))
+    }
+}

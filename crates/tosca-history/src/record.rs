@@ -1,0 +1,86 @@
+//! All that is known under one key.
+
+use cupid_syntax::{AttributeId, SchemaId, Value};
+use smallvec::SmallVec;
+use tosca_source::id;
+
+use crate::bindings::Bindings;
+use crate::layout::TableId;
+
+id!(pub RecordId);
+
+/// That an event of a schema has occurred. Its values are those of its record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Occurrence {
+    pub schema: SchemaId,
+    pub time: i64,
+    /// False if it came only in a sealed forward, which tells its recipient no parameter.
+    pub open: bool,
+    /// False if it came only in a forward that left some of its values out.
+    pub whole: bool,
+    /// False if it came without its sender's stamp, so that `time` is only its arrival.
+    pub stamped: bool,
+}
+
+impl Occurrence {
+    /// An event that was seen in full, at its own time.
+    pub fn plain(schema: SchemaId, time: i64) -> Self {
+        Self { schema, time, open: true, whole: true, stamped: true }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Bound {
+    pub attribute: AttributeId,
+    /// False if only sealed forwards brought it.
+    pub open: bool,
+    pub value: Value,
+}
+
+/// Both lists are sorted.
+#[derive(Clone)]
+pub(crate) struct Record {
+    pub table: TableId,
+    pub values: Vec<Bound>,
+    pub events: SmallVec<[Occurrence; 3]>,
+}
+
+impl Record {
+    pub(crate) fn position(&self, attribute: AttributeId) -> Result<usize, usize> {
+        self.values.binary_search_by_key(&attribute, |bound| bound.attribute)
+    }
+
+    pub(crate) fn value(&self, attribute: AttributeId) -> Option<&Value> {
+        Some(&self.values[self.position(attribute).ok()?].value)
+    }
+
+    /// The value, unless only sealed forwards brought it.
+    pub(crate) fn known(&self, attribute: AttributeId) -> Option<&Value> {
+        let bound = &self.values[self.position(attribute).ok()?];
+        bound.open.then_some(&bound.value)
+    }
+
+    pub(crate) fn event(&self, schema: SchemaId) -> Option<Occurrence> {
+        let position = self.events.binary_search_by_key(&schema, |event| event.schema).ok()?;
+        Some(self.events[position])
+    }
+
+    pub(crate) fn set_event(&mut self, event: Occurrence) {
+        match self.events.binary_search_by_key(&event.schema, |event| event.schema) {
+            Ok(position) => self.events[position] = event,
+            Err(position) => self.events.insert(position, event),
+        }
+    }
+
+    pub(crate) fn bindings(&self, attributes: &[AttributeId]) -> Bindings {
+        let binding = |&attribute| Some((attribute, self.value(attribute)?.clone()));
+        attributes.iter().filter_map(binding).collect()
+    }
+
+    /// Whether it has no other value for any of `bindings`.
+    pub(crate) fn agrees(&self, bindings: &[(AttributeId, Value)]) -> bool {
+        bindings
+            .iter()
+            .all(|(attribute, value)| self.value(*attribute).is_none_or(|own| own == value))
+    }
+}

@@ -1,0 +1,223 @@
+//! What all the agents of one synthesized protocol share: how messages travel.
+
+use std::sync::{Arc, OnceLock};
+
+use bspl_syntax::{MessageId, ParameterId, Protocol, RoleId};
+use cupid_eval::Schedule;
+use cupid_syntax::{CommitmentId, Value};
+use tosca_compose::{Route, Synthesis};
+use tosca_history::{Catalog, Values};
+use tosca_rewrite::{message_of, schema_of, vocabulary};
+use tosca_source::text::{join, quoted};
+use tosca_source::{Code, Map, Problem, composed};
+use tosca_types::internal::{MessageParts, assemble, key, reject};
+use tosca_types::{Key, Message, Rejection, RejectionKind};
+
+use crate::contract::Contract;
+
+pub struct Deployment {
+    pub synthesis: Arc<Synthesis>,
+    pub contract: Arc<Contract>,
+    /// The schemas of the output, of which the first are those of the input.
+    pub catalog: Catalog,
+    role_ids: Map<Arc<str>, RoleId>,
+    /// By role.
+    parts: Vec<Part>,
+    /// By message of the output: its forwards, and the forward that it is part of.
+    routes_of: Vec<Vec<Route>>,
+    part_of: Vec<Option<Route>>,
+}
+
+/// What one role does and tracks.
+#[derive(Default)]
+struct Part {
+    /// The messages of the input that it sends, other than forwards.
+    sends: Vec<MessageId>,
+    commitments: Vec<CommitmentId>,
+    schedule: OnceLock<Arc<Schedule>>,
+}
+
+/// A message of the input, however it travelled.
+pub struct Content<'m> {
+    pub message: MessageId,
+    pub values: Values<'m>,
+    /// False if it came sealed.
+    pub open: bool,
+}
+
+/// Identifies one transmission: a message of the input, under its key, on its way to one role.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Delivery {
+    pub message: MessageId,
+    pub key: Key,
+    pub to: RoleId,
+}
+
+impl Deployment {
+    pub fn new(synthesis: Arc<Synthesis>, contract: Arc<Contract>) -> Self {
+        let protocol = &synthesis.output;
+        let mut routes_of = vec![Vec::new(); protocol.messages.len()];
+        let mut part_of = vec![None; protocol.messages.len()];
+        for route in synthesis.routes() {
+            routes_of[route.original.index()].push(route.clone());
+            for message in route.messages() {
+                part_of[message.index()] = Some(route.clone());
+            }
+        }
+        let names = protocol.roles.iter().map(|role| role.name.clone());
+        let role_ids: Map<_, _> = names.zip((0..).map(RoleId::new)).collect();
+        let mut parts: Vec<_> = protocol.roles.iter().map(|_| Part::default()).collect();
+        for id in protocol.message_ids().filter(|id| part_of[id.index()].is_none()) {
+            parts[protocol[id].sender.index()].sends.push(id);
+        }
+        for &id in &contract.model.named {
+            let commitment = &contract.model[id];
+            parts[role_ids[&commitment.debtor].index()].commitments.push(id);
+            if commitment.creditor != commitment.debtor {
+                parts[role_ids[&commitment.creditor].index()].commitments.push(id);
+            }
+        }
+        let catalog = Catalog::new(vocabulary(protocol), &contract.limits);
+        Self { synthesis, contract, catalog, role_ids, parts, routes_of, part_of }
+    }
+
+    pub fn protocol(&self) -> &Protocol {
+        &self.synthesis.output
+    }
+
+    pub fn role(&self, name: &str) -> Result<RoleId, Problem> {
+        self.role_ids.get(&*composed(name)).copied().ok_or_else(|| {
+            let roles = self.role_ids.keys().map(|name| &**name);
+            Problem::error(
+                Code::UnknownRole,
+                format!("`{name}` is not a role of `{}`", self.protocol().name),
+            )
+            .help(format!("the roles are {}", quoted(roles.clone().take(12))))
+            .suggest(name, roles)
+        })
+    }
+
+    /// The commitments that `role` is a party to.
+    pub(crate) fn schedule(&self, role: RoleId) -> Arc<Schedule> {
+        let part = &self.parts[role.index()];
+        part.schedule.get_or_init(|| self.contract.schedule(&part.commitments)).clone()
+    }
+
+    pub(crate) fn sends(&self, role: RoleId) -> &[MessageId] {
+        &self.parts[role.index()].sends
+    }
+
+    pub fn routes_of(&self, message: MessageId) -> &[Route] {
+        &self.routes_of[message.index()]
+    }
+
+    pub fn part_of(&self, message: MessageId) -> Option<&Route> {
+        self.part_of[message.index()].as_ref()
+    }
+
+    /// The schema and values of a message that `role` may receive.
+    pub fn incoming<'m>(
+        &self,
+        message: &'m Message,
+        role: RoleId,
+    ) -> Result<(MessageId, Values<'m>), Rejection> {
+        let protocol = self.protocol();
+        let name = &*protocol[role].name;
+        if let Some(other) =
+            message.recipient().filter(|&other| other != name && composed(other) != name)
+        {
+            let cause = format!("this `{}` is for `{other}`, not for `{name}`", message.name());
+            return Err(reject(RejectionKind::WrongRecipient, None, cause));
+        }
+        self.catalog.choose(message, |schema| {
+            let recipients = &protocol[message_of(schema)].recipients;
+            if !recipients.contains(&role) {
+                let recipients = quoted(recipients.iter().map(|&other| &protocol[other].name));
+                let cause = format!("`{}` goes to {recipients}, not to `{name}`", message.name());
+                return Err(reject(RejectionKind::WrongRecipient, None, cause));
+            }
+            Ok((message_of(schema), self.catalog.values(schema, message)?))
+        })
+    }
+
+    pub fn check_sender(&self, message: MessageId, role: RoleId) -> Result<(), Rejection> {
+        let protocol = self.protocol();
+        let message = &protocol[message];
+        if message.sender == role {
+            return Ok(());
+        }
+        let cause = format!(
+            "`{}` is sent by `{}`, not by `{}`",
+            message.name, protocol[message.sender].name, protocol[role].name
+        );
+        Err(reject(RejectionKind::WrongSender, None, cause))
+    }
+
+    /// The message of the input that a message of the output conveys. A seal conveys none.
+    pub fn content<'m>(&self, message: MessageId, values: Values<'m>) -> Option<Content<'m>> {
+        let Some(route) = self.part_of(message) else {
+            return Some(Content { message, values, open: true });
+        };
+        if message != route.forward {
+            return None;
+        }
+        let value = |parameter: ParameterId| {
+            values[self.protocol()[message].carried().position(|u| u.parameter == parameter)?]
+        };
+        let values = route.carriers.iter().map(|carrier| value((*carrier)?)).collect();
+        Some(Content { message: route.original, values, open: !route.sealed })
+    }
+
+    /// A message of the output, ready to transmit.
+    pub fn addressed(
+        &self,
+        message: MessageId,
+        values: &[Option<&Value>],
+        to: RoleId,
+        stamp: i64,
+    ) -> Message {
+        let protocol = self.protocol();
+        assemble(MessageParts {
+            sender: Some(protocol[protocol[message].sender].name.clone()),
+            recipient: Some(protocol[to].name.clone()),
+            stamp: Some(stamp),
+            ..self.catalog.instance(schema_of(message), values)
+        })
+    }
+
+    /// The forward of a message. Its identifier depends only on the message's key, so an agent
+    /// makes the same forward again after a restart.
+    pub(crate) fn forward(&self, route: &Route, values: &[Option<&Value>], stamp: i64) -> Message {
+        let forward = &self.protocol()[route.forward];
+        let key = self.key(route.original, values);
+        let identifier =
+            Value::from(format!("{}:{}", forward.name, join(key.values().map(|pair| pair.1), ",")));
+        let value =
+            |parameter| match route.carriers.iter().position(|&carrier| carrier == Some(parameter))
+            {
+                Some(position) => values[position],
+                None => Some(&identifier),
+            };
+        let values: Values<'_> = forward.carried().map(|u| value(u.parameter)).collect();
+        self.addressed(route.forward, &values, route.to, stamp)
+    }
+
+    pub fn key(&self, message: MessageId, values: &[Option<&Value>]) -> Key {
+        let protocol = self.protocol();
+        let keys = protocol[message].carried().zip(values).filter(|(u, _)| u.key);
+        key(keys
+            .filter_map(|(u, value)| Some((protocol[u.parameter].name.clone(), (*value)?.clone()))))
+    }
+
+    /// Which transmission a message made by [`Deployment::addressed`] is.
+    pub(crate) fn delivery(&self, message: &Message) -> Option<Delivery> {
+        let to = *self.role_ids.get(message.recipient()?)?;
+        let (schema, values) = self.incoming(message, to).ok()?;
+        let content = self.content(schema, values)?;
+        Some(Delivery {
+            message: content.message,
+            key: self.key(content.message, &content.values),
+            to,
+        })
+    }
+}

@@ -1,0 +1,74 @@
+//! The one table of diagnostic codes. A test holds `docs/diagnostics.md` to it.
+
+macro_rules! codes {
+    ($($variant:ident = $name:literal,)*) => {
+        /// A kind of problem. Its name is promised, because scripts match on it.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum Code {
+            $(#[doc = $name] $variant,)*
+        }
+
+        impl Code {
+            /// Every code, by name.
+            pub const ALL: &[Code] = &[$(Code::$variant),*];
+
+            /// The name that people see.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Code::$variant => $name,)*
+                }
+            }
+        }
+    };
+}
+
+codes! {
+    Adornment = "adornment",
+    AmbiguousProtocol = "ambiguous-protocol",
+    ArgumentOrder = "argument-order",
+    Arguments = "arguments",
+    BoundInput = "bound-input",
+    Condition = "condition",
+    DroppedKey = "dropped-key",
+    Duplicate = "duplicate",
+    EarlySend = "early-send",
+    Empty = "empty",
+    Event = "event",
+    FalseForward = "false-forward",
+    FaultyInput = "faulty-input",
+    Journal = "journal",
+    Json = "json",
+    Kiko = "kiko",
+    Limit = "limit",
+    MixedTypes = "mixed-types",
+    NeverBound = "never-bound",
+    NeverExpires = "never-expires",
+    NeverMet = "never-met",
+    NeverSent = "never-sent",
+    NeverViolated = "never-violated",
+    NoKey = "no-key",
+    NotText = "not-text",
+    Number = "number",
+    Recursion = "recursion",
+    Redeclared = "redeclared",
+    Refused = "refused",
+    Retractable = "retractable",
+    Schema = "schema",
+    SqlName = "sql-name",
+    SqlText = "sql-text",
+    Syntax = "syntax",
+    Time = "time",
+    TooMany = "too-many",
+    TornLine = "torn-line",
+    Undecided = "undecided",
+    Undeclared = "undeclared",
+    Unit = "unit",
+    UnknownCommitment = "unknown-commitment",
+    UnknownMessage = "unknown-message",
+    UnknownParameter = "unknown-parameter",
+    UnknownProtocol = "unknown-protocol",
+    UnknownRole = "unknown-role",
+    UnusedParameter = "unused-parameter",
+    UnusedRole = "unused-role",
+    WrongLanguage = "wrong-language",
+}

@@ -1,0 +1,61 @@
+//! Why a message was refused.
+
+use crate::text::{clipped, printable};
+
+/// What was wrong with a refused message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum RejectionKind {
+    /// No schema has its name.
+    UnknownMessage,
+    /// It lacks a parameter that its schema carries.
+    MissingParameter,
+    /// It has a parameter that its schema does not carry.
+    UnexpectedParameter,
+    /// It is larger than the limit on a message's size.
+    TooLarge,
+    /// It gives a parameter another value than the history does for the same key.
+    Contradiction,
+    /// Its schema has another sender.
+    WrongSender,
+    /// Its schema has other recipients.
+    WrongRecipient,
+    /// The sender does not know one of its `in` parameters.
+    NotKnown,
+    /// The sender already knows one of its `out` or `nil` parameters.
+    AlreadyKnown,
+    /// The sender knows several values for an `in` parameter, and was not told which to use.
+    Ambiguous,
+    /// It was received or forwarded although nobody had sent it.
+    NeverSent,
+}
+
+/// Why a message was refused. A refused message changes nothing.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{cause}")]
+pub struct Rejection {
+    kind: RejectionKind,
+    parameter: Option<Box<str>>,
+    cause: Box<str>,
+}
+
+impl Rejection {
+    /// What kind of thing was wrong.
+    pub fn kind(&self) -> RejectionKind {
+        self.kind
+    }
+
+    /// The parameter at fault, if it was one.
+    pub fn parameter(&self) -> Option<&str> {
+        self.parameter.as_deref()
+    }
+}
+
+/// Makes a rejection.
+pub fn reject(kind: RejectionKind, parameter: Option<&str>, cause: String) -> Rejection {
+    Rejection {
+        kind,
+        parameter: parameter.map(Box::from),
+        cause: printable(&clipped(&cause, 240)).into(),
+    }
+}

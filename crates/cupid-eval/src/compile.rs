@@ -87,11 +87,11 @@ impl Compiler<'_> {
         };
         for state in State::ALL {
             if let Some(slot) = store(self, lifecycle.reported[state as usize]) {
-                self.schedule.slots[slot.index()].reports.push((position, state));
+                self.schedule[slot].reports.push((position, state));
             }
         }
         if let Some(slot) = store(self, lifecycle.owed) {
-            self.schedule.slots[slot.index()].debts.push(position);
+            self.schedule[slot].debts.push(position);
         }
         let keys = |state: State| commitment.shapes[state as usize].keys.iter().copied().collect();
         let tracked = Tracked {
@@ -135,8 +135,8 @@ impl Compiler<'_> {
                 let members = self.store(input);
                 let table = self.table_of(relation);
                 let slot = self.slot(table);
-                let parent = self.place(self.schedule[members].table, table);
-                self.schedule.slots[members.index()].groups.push(Group { pick, parent, slot });
+                let parent = self.place(members.table, table);
+                self.schedule[members].groups.push(Group { pick, parent, slot });
                 self.groups.insert(relation, slot);
             }
             Operator::Filter(_, ref condition) => self.read.extend(condition.variables()),
@@ -235,7 +235,7 @@ impl Compiler<'_> {
 
     /// Has `stage` run whenever `slot` changes, and says where the stage finds that slot.
     fn watch(&mut self, slot: SlotId, stage: StageId, batch: Batch) -> Place {
-        let table = self.schedule[slot].table;
+        let table = slot.table;
         let rows = match batch.pairing.and_then(|relation| self.pairing(relation)) {
             Some((a, b)) => {
                 let partner = if self.stored[&a] == slot { b } else { a };
@@ -249,7 +249,7 @@ impl Compiler<'_> {
             None if table == batch.table => Affected::Same,
             None => Affected::Children,
         };
-        self.schedule.slots[slot.index()].dependents.push(Dependent { stage, rows });
+        self.schedule[slot].dependents.push(Dependent { stage, rows });
         self.place(batch.table, table)
     }
 
@@ -315,15 +315,9 @@ impl Compiler<'_> {
     }
 
     fn slot(&mut self, table: TableId) -> SlotId {
-        self.schedule.tables[table.index()].slots += 1;
-        self.schedule.slots.push(Slot {
-            table,
-            dependents: Vec::new(),
-            groups: Vec::new(),
-            reports: Vec::new(),
-            debts: Vec::new(),
-        });
-        SlotId::new(self.schedule.slots.len() - 1)
+        let slots = &mut self.schedule.tables[table.index()].slots;
+        slots.push(Slot::default());
+        SlotId { table, position: slots.len() as u32 - 1 }
     }
 
     fn table_of(&mut self, relation: RelationId) -> TableId {
@@ -338,7 +332,7 @@ impl Compiler<'_> {
                 columns: columns.clone(),
                 names,
                 parents: Vec::new(),
-                slots: 0,
+                slots: Vec::new(),
                 values: 0,
             });
             TableId::new(self.schedule.tables.len() - 1)

@@ -11,7 +11,7 @@ use tosca_types::{Change, Key};
 
 use crate::rows::{RowId, RowKey, Rows};
 use crate::schedule::{Affected, Dependent, Group, Place, Schedule, SlotId, StageId};
-use crate::stage::Run;
+use crate::stage::Calculator;
 
 #[derive(Clone)]
 pub struct Engine {
@@ -20,7 +20,7 @@ pub struct Engine {
 }
 
 /// All that changes. It is apart from the schedule so that both can be borrowed at once.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(crate) struct Sheet {
     pub rows: Rows,
     pub timers: BTreeSet<(i64, RowId, StageId)>,
@@ -30,18 +30,25 @@ pub(crate) struct Sheet {
     stale: BinaryHeap<Reverse<(StageId, RowId)>>,
     /// Rows that may hold nothing any more.
     emptied: Vec<RowId>,
-    now: i64,
-    grace: u64,
+    calculator: Calculator,
 }
 
 impl Engine {
     /// A deadline counts as passed `grace` ticks after it.
     pub fn new(schedule: Arc<Schedule>, grace: u64) -> Self {
-        Self { schedule, sheet: Sheet { now: i64::MIN, grace, ..Sheet::default() } }
+        let sheet = Sheet {
+            rows: Rows::default(),
+            timers: BTreeSet::new(),
+            members: BTreeSet::new(),
+            stale: BinaryHeap::new(),
+            emptied: Vec::new(),
+            calculator: Calculator::new(grace),
+        };
+        Self { schedule, sheet }
     }
 
     pub fn now(&self) -> i64 {
-        self.sheet.now
+        self.sheet.calculator.now
     }
 
     /// The first time after now at which something could change by itself.
@@ -64,7 +71,7 @@ impl Engine {
         let Some(source) = schedule.sources.get(&schema) else { return };
         let key = source.key.iter().map(|&position| values[position].cloned().unwrap_or_else(null));
         let rows = &mut self.sheet.rows;
-        let row = rows.ensure(schedule[source.slot].table, key.collect(), schedule);
+        let row = rows.ensure(source.slot.table, key.collect(), schedule);
         for &(attribute, position, place) in &source.values {
             if let Some(value) = values[position] {
                 let home = rows.at(row, place);
@@ -78,9 +85,9 @@ impl Engine {
     /// Moves the clock, never backwards. Retractions are reported first, then the rest by time.
     pub fn advance(&mut self, now: i64, changes: &mut Vec<Change>) {
         let sheet = &mut self.sheet;
-        sheet.now = sheet.now.max(now);
+        sheet.calculator.now = sheet.calculator.now.max(now);
         while let Some(&(due, row, stage)) = sheet.timers.first()
-            && due <= sheet.now
+            && due <= sheet.calculator.now
         {
             sheet.timers.pop_first();
             sheet.stale.push(Reverse((stage, row)));
@@ -100,40 +107,37 @@ impl Engine {
 impl Sheet {
     fn run(&mut self, id: StageId, row: RowId, schedule: &Schedule, changes: &mut Vec<Change>) {
         let stage = &schedule[id];
-        let mut run = Run::new(self.now, self.grace);
-        run.work_out(stage, row, &self.rows, schedule);
+        self.calculator.run(stage, row, &self.rows, schedule);
         for &(step, slot) in &stage.outputs {
-            let time = run.time(step);
-            let previous = self.write(row, slot, time, schedule);
+            let time = self.calculator.time(step);
+            let previous = self.rows[row].time(slot);
             if previous != time {
+                self.write(row, slot, time, schedule);
                 for &(tracked, state) in &schedule[slot].reports {
                     let heading = schedule.tracked[tracked].heading.clone();
                     changes.push(change(heading, self.key(row, schedule), state, time, previous));
                 }
             }
         }
-        let previous_wake = self.rows[row].set_time(stage.wake, run.wake);
-        if previous_wake != run.wake {
+        let wake = self.calculator.wake;
+        let previous_wake = self.rows[row].time(stage.wake);
+        if previous_wake != wake {
+            self.rows[row].set_time(stage.wake, wake);
             if let Some(due) = previous_wake {
                 self.timers.remove(&(due, row, id));
             }
-            if let Some(due) = run.wake {
+            if let Some(due) = wake {
                 self.timers.insert((due, row, id));
             }
         }
         self.note_if_empty(row);
     }
 
-    /// Sets a slot, and tells whatever depends on it. Returns the time that it had.
-    fn write(
-        &mut self,
-        row: RowId,
-        slot: SlotId,
-        time: Option<i64>,
-        schedule: &Schedule,
-    ) -> Option<i64> {
-        let previous = self.rows[row].set_time(slot, time);
+    /// Sets a slot, and tells whatever depends on it.
+    fn write(&mut self, row: RowId, slot: SlotId, time: Option<i64>, schedule: &Schedule) {
+        let previous = self.rows[row].time(slot);
         if previous != time {
+            self.rows[row].set_time(slot, time);
             for &dependent in &schedule[slot].dependents {
                 self.mark_stale(row, dependent, time, schedule);
             }
@@ -141,7 +145,6 @@ impl Sheet {
                 self.regroup(row, group, previous, time, schedule);
             }
         }
-        previous
     }
 
     fn mark_stale(
@@ -178,7 +181,7 @@ impl Sheet {
     ) -> Vec<RowKey> {
         let columns = &schedule[schedule[stage].table].columns;
         let mut keys = Vec::new();
-        for other in self.rows.children(self.rows.at(row, through), schedule[partner].table) {
+        for other in self.rows.children(self.rows.at(row, through), partner.table) {
             if self.rows[other].time(partner).is_some() {
                 let value = |&column| {
                     [row, other]

@@ -17,6 +17,7 @@ mod reading;
 mod rows;
 mod schedule;
 mod stage;
+mod times;
 
 pub use engine::Engine;
 pub use schedule::Schedule;

@@ -21,8 +21,8 @@ impl Engine {
         let mut instances = Vec::new();
         let mut by_commitment = Map::<usize, [Option<i64>; 5]>::default();
         for row in self.rows_within(within) {
-            for &(slot, time) in &self.sheet.rows[row].times {
-                for &(tracked, state) in &schedule[slot].reports {
+            for (slot, time) in self.sheet.rows[row].slots(schedule) {
+                for &(tracked, state) in &slot.reports {
                     by_commitment.entry(tracked).or_default()[state as usize] = Some(time);
                 }
             }
@@ -62,8 +62,8 @@ impl Engine {
             if self.debts(row).any(|tracked| !self.is_violated(row, tracked)) {
                 open.push(row);
             }
-            for &(slot, _) in &rows[row].times {
-                for &(tracked, state) in &schedule[slot].reports {
+            for (slot, _) in rows[row].slots(schedule) {
+                for &(tracked, state) in &slot.reports {
                     let keys = schedule.tracked[tracked].created_keys.iter();
                     let offer =
                         (tracked, Vec::from_iter(keys.map(|&key| rows[row].column(key, schedule))));
@@ -110,8 +110,8 @@ impl Engine {
     }
 
     fn debts(&self, row: RowId) -> impl Iterator<Item = &Tracked> {
-        let slots = self.sheet.rows[row].times.iter().map(|&(slot, _)| &self.schedule[slot]);
-        slots.flat_map(|slot| &slot.debts).map(|&tracked| &self.schedule.tracked[tracked])
+        let slots = self.sheet.rows[row].slots(&self.schedule);
+        slots.flat_map(|(slot, _)| &slot.debts).map(|&tracked| &self.schedule.tracked[tracked])
     }
 
     fn is_violated(&self, row: RowId, tracked: &Tracked) -> bool {

@@ -11,13 +11,12 @@ use slab::Slab;
 use smallvec::SmallVec;
 use tosca_source::id;
 
-use crate::schedule::{Place, Schedule, SlotId, TableId};
+use crate::schedule::{Place, Schedule, Slot, SlotId, TableId};
+use crate::times::Times;
 
 id!(pub(crate) RowId);
 
-/// A row makes room for this many times at once, if its table has that many slots. In a larger
-/// table most rows use only a few of them.
-const USUAL_SLOTS: usize = 12;
+/// A row makes room for this many values at once, if its table can store that many.
 const USUAL_VALUES: usize = 2;
 
 /// The value of each column.
@@ -28,33 +27,25 @@ pub(crate) struct Row {
     pub table: TableId,
     pub key: RowKey,
     parents: SmallVec<[RowId; 4]>,
-    /// Sorted.
-    pub times: Vec<(SlotId, i64)>,
+    pub times: Times,
     values: Vec<(AttributeId, Value)>,
 }
 
 impl Row {
     pub(crate) fn time(&self, slot: SlotId) -> Option<i64> {
-        self.position(slot).ok().map(|position| self.times[position].1)
+        self.times.get(slot.position as usize)
     }
 
-    /// Returns the time that it had.
-    pub(crate) fn set_time(&mut self, slot: SlotId, time: Option<i64>) -> Option<i64> {
-        match (self.position(slot), time) {
-            (Ok(position), Some(time)) => {
-                Some(std::mem::replace(&mut self.times[position].1, time))
-            }
-            (Ok(position), None) => Some(self.times.remove(position).1),
-            (Err(position), Some(time)) => {
-                self.times.insert(position, (slot, time));
-                None
-            }
-            (Err(_), None) => None,
-        }
+    pub(crate) fn set_time(&mut self, slot: SlotId, time: Option<i64>) {
+        self.times.set(slot.position as usize, time);
     }
 
-    fn position(&self, slot: SlotId) -> Result<usize, usize> {
-        self.times.binary_search_by_key(&slot, |&(slot, _)| slot)
+    /// Each slot that has a time, with that time.
+    pub(crate) fn slots<'s>(
+        &self,
+        schedule: &'s Schedule,
+    ) -> impl Iterator<Item = (&'s Slot, i64)> {
+        self.times.iter().map(|(position, time)| (&schedule[self.table].slots[position], time))
     }
 
     fn stored(&self, attribute: AttributeId) -> Option<&Value> {
@@ -122,7 +113,7 @@ impl Rows {
             table,
             key,
             parents: SmallVec::new(),
-            times: Vec::with_capacity(schedule[table].slots.min(USUAL_SLOTS)),
+            times: Times::default(),
             values: Vec::with_capacity(schedule[table].values.min(USUAL_VALUES)),
         };
         for &parent in &schedule[table].parents {

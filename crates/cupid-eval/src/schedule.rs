@@ -1,5 +1,6 @@
 //! The tables, slots and stages that some commitments need. Engines share a schedule.
 
+use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
 use cupid_plan::{Columns, Operator, Pick, RelationId};
@@ -8,13 +9,33 @@ use tosca_source::{Map, id};
 use tosca_types::internal::Heading;
 
 id!(pub(crate) TableId in Schedule.tables: Table);
-id!(pub(crate) SlotId in Schedule.slots: Slot);
+
 id!(pub(crate) StageId in Schedule.stages: Stage);
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct SlotId {
+    pub table: TableId,
+    pub position: u32,
+}
+
+impl Index<SlotId> for Schedule {
+    type Output = Slot;
+
+    fn index(&self, id: SlotId) -> &Slot {
+        &self[id.table].slots[id.position as usize]
+    }
+}
+
+impl IndexMut<SlotId> for Schedule {
+    fn index_mut(&mut self, id: SlotId) -> &mut Slot {
+        &mut self.tables[id.table.index()].slots[id.position as usize]
+    }
+}
 
 #[derive(Default)]
 pub struct Schedule {
     pub(crate) tables: Vec<Table>,
-    pub(crate) slots: Vec<Slot>,
+
     /// Each comes after those whose slots it reads.
     pub(crate) stages: Vec<Stage>,
     pub(crate) sources: Map<SchemaId, Source>,
@@ -27,8 +48,8 @@ pub(crate) struct Table {
     pub columns: Columns,
     pub names: Vec<Arc<str>>,
     pub parents: Vec<TableId>,
-    /// How many slots and stored values a row can have.
-    pub slots: usize,
+    pub slots: Vec<Slot>,
+    /// How many values a row can store.
     pub values: usize,
 }
 
@@ -48,8 +69,8 @@ pub(crate) struct Source {
 }
 
 /// A time that a row may hold, and what depends on it.
+#[derive(Default)]
 pub(crate) struct Slot {
-    pub table: TableId,
     pub dependents: Vec<Dependent>,
     pub groups: Vec<Group>,
     /// The lifecycle events that it is, by position in [`Schedule::tracked`].

@@ -1,10 +1,9 @@
 //! What each operator gives for one row.
 
 use cupid_plan::{Anchor, Lapse, Operator, Pick, RelationId, Side, Wait};
-use smallvec::SmallVec;
 
 use crate::rows::{RowId, Rows};
-use crate::schedule::{Schedule, Stage, Step};
+use crate::schedule::{Place, Schedule, Stage, Step};
 
 /// When a formula is missed. Times are 128 bits wide here, so that an offset cannot overflow.
 #[derive(Clone, Copy)]
@@ -28,29 +27,36 @@ impl Moment {
     }
 }
 
-/// One run of a stage for one row.
-pub(crate) struct Run {
-    now: i64,
+/// Runs a stage for one row at a time.
+#[derive(Clone)]
+pub(crate) struct Calculator {
+    pub now: i64,
     grace: u64,
-    /// By step.
-    times: SmallVec<[Option<i64>; 24]>,
-    /// The first time after now at which a result could change by itself.
+    /// By step, in the last run.
+    times: Vec<Option<i64>>,
+    /// The first time after now at which a result of the last run could change by itself.
     pub wake: Option<i64>,
 }
 
-impl Run {
-    pub(crate) fn new(now: i64, grace: u64) -> Self {
-        Self { now, grace, times: SmallVec::new(), wake: None }
+impl Calculator {
+    pub(crate) fn new(grace: u64) -> Self {
+        Self { now: i64::MIN, grace, times: Vec::new(), wake: None }
     }
 
-    pub(crate) fn work_out(&mut self, stage: &Stage, row: RowId, rows: &Rows, schedule: &Schedule) {
+    pub(crate) fn run(&mut self, stage: &Stage, id: RowId, rows: &Rows, schedule: &Schedule) {
+        self.times.clear();
+        self.wake = None;
+        let row = &rows[id];
+        let read = |place, slot| {
+            if place == Place::Own { row.time(slot) } else { rows[rows.at(id, place)].time(slot) }
+        };
         for step in &stage.steps {
             let time = match *step {
-                Step::Read(place, slot) => rows[rows.at(row, place)].time(slot),
-                Step::Occurred(place, slot) => rows[rows.at(row, place)]
-                    .time(slot)
-                    .and_then(|time| self.once_due(Moment::at(time))),
-                Step::Apply(ref operator) => self.apply(operator, row, rows, schedule),
+                Step::Read(place, slot) => read(place, slot),
+                Step::Occurred(place, slot) => {
+                    read(place, slot).and_then(|time| self.once_due(Moment::at(time)))
+                }
+                Step::Apply(ref operator) => self.apply(operator, id, rows, schedule),
             };
             self.times.push(time);
         }

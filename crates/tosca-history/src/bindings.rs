@@ -19,8 +19,24 @@ pub fn all_known<'v>(values: impl IntoIterator<Item = &'v Value>) -> Values<'v> 
     values.into_iter().map(Some).collect()
 }
 
+/// As `binary_search_by_key`. Most lists here are so short that a scan is quicker.
+pub(crate) fn search<T, K: Ord>(
+    items: &[T],
+    key: K,
+    key_of: impl Fn(&T) -> K,
+) -> Result<usize, usize> {
+    if items.len() > 8 {
+        return items.binary_search_by_key(&key, key_of);
+    }
+    match items.iter().position(|item| key_of(item) >= key) {
+        Some(position) if key_of(&items[position]) == key => Ok(position),
+        Some(position) => Err(position),
+        None => Err(items.len()),
+    }
+}
+
 pub(crate) fn get(bindings: &[(AttributeId, Value)], attribute: AttributeId) -> Option<&Value> {
-    let position = bindings.binary_search_by_key(&attribute, |pair| pair.0).ok()?;
+    let position = search(bindings, attribute, |pair| pair.0).ok()?;
     Some(&bindings[position].1)
 }
 

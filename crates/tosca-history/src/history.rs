@@ -184,6 +184,15 @@ impl History {
         })
     }
 
+    /// The record of `table` whose keys are all among `bindings`.
+    pub(crate) fn exactly(
+        &self,
+        table: TableId,
+        bindings: &[(AttributeId, Value)],
+    ) -> Option<RecordId> {
+        self.find(table, self.layout[table].keys.iter().map(|&key| get(bindings, key)))
+    }
+
     /// The records of `table` that share a value with `bindings`, and agree with them.
     pub(crate) fn candidates<'h>(
         &'h self,
@@ -194,7 +203,7 @@ impl History {
         let mut exact = None;
         let mut hashes = Few::new();
         if binds_all(bindings, &layout.keys) {
-            exact = self.find(table, layout.keys.iter().map(|&key| get(bindings, key)));
+            exact = self.exactly(table, bindings);
         } else {
             for index in layout.indexes.iter().filter(|index| binds_all(bindings, index)) {
                 let values = index.iter().filter_map(|&attribute| get(bindings, attribute));

@@ -43,8 +43,17 @@ impl History {
         let holders = &self.layout.holders[attribute.index()];
         let mut values = Few::new();
         for &table in holders {
-            let has_one_value =
-                get(keys, attribute).is_some() || binds_all(keys, &self.layout[table].keys);
+            if binds_all(keys, &self.layout[table].keys) {
+                let record = self.exactly(table, keys).map(|id| self.record(id));
+                match record
+                    .filter(|record| record.agrees(keys))
+                    .and_then(|record| record.known(attribute))
+                {
+                    Some(value) => return Few::from_slice(&[value]),
+                    None => continue,
+                }
+            }
+            let has_one_value = get(keys, attribute).is_some();
             for record in self.candidates(table, keys).map(|id| self.record(id)) {
                 let Some(value) = record.known(attribute) else { continue };
                 if keys.iter().all(|key| record.known(key.0).is_none()) {

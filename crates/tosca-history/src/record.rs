@@ -4,7 +4,7 @@ use cupid_syntax::{AttributeId, SchemaId, Value};
 use smallvec::SmallVec;
 use tosca_source::id;
 
-use crate::bindings::Bindings;
+use crate::bindings::{Bindings, search};
 use crate::layout::TableId;
 
 id!(pub RecordId);
@@ -47,7 +47,7 @@ pub(crate) struct Record {
 
 impl Record {
     pub(crate) fn position(&self, attribute: AttributeId) -> Result<usize, usize> {
-        self.values.binary_search_by_key(&attribute, |bound| bound.attribute)
+        search(&self.values, attribute, |bound| bound.attribute)
     }
 
     pub(crate) fn value(&self, attribute: AttributeId) -> Option<&Value> {
@@ -61,12 +61,12 @@ impl Record {
     }
 
     pub(crate) fn event(&self, schema: SchemaId) -> Option<Occurrence> {
-        let position = self.events.binary_search_by_key(&schema, |event| event.schema).ok()?;
+        let position = search(&self.events, schema, |event| event.schema).ok()?;
         Some(self.events[position])
     }
 
     pub(crate) fn set_event(&mut self, event: Occurrence) {
-        match self.events.binary_search_by_key(&event.schema, |event| event.schema) {
+        match search(&self.events, event.schema, |event| event.schema) {
             Ok(position) => self.events[position] = event,
             Err(position) => self.events.insert(position, event),
         }

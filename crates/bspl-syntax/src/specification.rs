@@ -171,3 +171,23 @@ fn reference_order(parsed: &Parsed<'_>, own: usize, errors: &mut Diagnostics) ->
     }
     order
 }
+
+#[cfg(test)]
+mod tests {
+    use tosca_source::{Limits, Source};
+
+    use super::Specification;
+
+    #[test]
+    fn each_reference_gets_its_own_copy_of_a_private_parameter() {
+        let text = "Ping { roles X, Y  parameters in id key  private nonce\n X -> Y: ping[in id, out nonce] }
+            Both { roles A, B  parameters in n key\n Ping(A, B, n)\n Ping(B, A, n) }";
+        let source = Source::decode("p", text.as_bytes(), usize::MAX).unwrap();
+        let specification = Specification::read(&source, &[], &Limits::default()).unwrap();
+        let both = &specification.choose(None).unwrap().protocol;
+        let names: Vec<_> = both.parameters.iter().map(|parameter| &*parameter.name).collect();
+        assert_eq!(names, ["n", "nonce", "nonce_2"]);
+        let senders: Vec<_> = both.messages.iter().map(|message| &*both[message.sender].name).collect();
+        assert_eq!(senders, ["A", "B"]);
+    }
+}

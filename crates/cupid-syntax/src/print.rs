@@ -131,3 +131,18 @@ impl Display for Edge {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tosca_source::{Limits, Source};
+
+    #[test]
+    fn only_the_parentheses_that_matter_are_kept() {
+        let text = "commitment K A to B create ((a and b) or c) except (d except e) discharge (f or g) where (x > (1 + 2) * 3)";
+        let source = Source::decode("k", text.as_bytes(), usize::MAX).unwrap();
+        assert_eq!(
+            super::format(&source, &Limits::default()).unwrap(),
+            "commitment K A to B\n  create a and b or c except (d except e)\n  discharge (f or g) where x > (1 + 2) * 3\n"
+        );
+    }
+}

@@ -131,3 +131,36 @@ fn bare(model: &Commitments, al: Instruction) -> Instruction {
         Subject::Event(_) => al,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use bspl_syntax::Specification;
+    use cupid_syntax::time::Tick;
+    use tosca_source::{Limits, Source};
+    use tosca_types::Rules;
+
+    /// The guest pays a bank, and the hotel's deadline runs from that payment.
+    fn required(rules: Rules) -> Vec<String> {
+        let limits = Limits::default();
+        let source = |text: &str| Source::decode("f", text.as_bytes(), usize::MAX).unwrap();
+        let bspl = source(
+            "Stay { roles Guest, Hotel, Bank  parameters out id key, out sum, out door
+               Guest -> Hotel: book[out id]  Guest -> Bank: pay[in id, out sum]
+               Hotel -> Guest: admit[in id, out door] }",
+        );
+        let specification = Specification::read(&bspl, &[], &limits).unwrap();
+        let protocol = &specification.choose(None).unwrap().protocol;
+        let cupid = source("commitment K Hotel to Guest create book discharge admit[, pay + 5]");
+        let file = cupid_syntax::parse(&cupid, &limits).unwrap();
+        let vocabulary = Some(crate::vocabulary(protocol));
+        let model = cupid_syntax::resolve(&file, &cupid, vocabulary, Tick::default(), &limits).unwrap();
+        let requirements = super::rewrite(protocol, &model, rules, &limits).unwrap().requirements;
+        requirements.iter().map(|r| format!("{} to {}", protocol[r.message].name, protocol[r.to].name)).collect()
+    }
+
+    #[test]
+    fn only_the_sound_rules_tell_the_debtor_what_its_deadline_runs_from() {
+        assert!(required(Rules::Paper).is_empty());
+        assert_eq!(required(Rules::Sound), ["pay to Hotel"]);
+    }
+}

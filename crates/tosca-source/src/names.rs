@@ -35,28 +35,35 @@ impl Names {
 
     /// Takes `base`, or else the first free one of `base_2`, `base_3` and so on.
     pub fn fresh(&mut self, base: &Arc<str>) -> Arc<str> {
-        self.fresh_with(base, |_| Vec::new())
-    }
-
-    /// Like [`Names::fresh`], but the names derived from the result must be free too.
-    fn fresh_with(&mut self, base: &Arc<str>, derived: impl Fn(&str) -> Vec<Arc<str>>) -> Arc<str> {
         let mut name = base.clone();
-        loop {
-            let family = derived(&name);
-            if !self.taken.contains(&name) && !family.iter().any(|n| self.taken.contains(n)) {
-                self.taken.extend(family);
-                self.reserve(&name);
-                return name;
-            }
+        while !self.taken.insert(name.clone()) {
             let suffix = self.last_suffix.entry(base.clone()).or_insert(1);
             *suffix += 1;
             name = format!("{base}_{suffix}").into();
         }
+        name
     }
 }
 
 impl<'a> FromIterator<&'a Arc<str>> for Names {
     fn from_iter<I: IntoIterator<Item = &'a Arc<str>>>(names: I) -> Self {
         Self { taken: names.into_iter().cloned().collect(), last_suffix: Map::default() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Names, nearest};
+
+    #[test]
+    fn a_fresh_name_skips_the_suffixes_that_are_taken() {
+        let mut names: Names = ["pay".into(), "pay_2".into()].iter().collect();
+        assert_eq!([(); 2].map(|()| names.fresh(&"pay".into())), ["pay_3".into(), "pay_4".into()]);
+    }
+
+    #[test]
+    fn a_slip_is_at_most_a_third_of_the_name() {
+        assert_eq!(nearest("Sellre", ["Buyer", "Seller"]), Some("Seller"));
+        assert_eq!(nearest("Bank", ["Buyer", "Seller"]), None);
     }
 }

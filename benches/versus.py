@@ -29,6 +29,7 @@ TEN_MESSAGES = ("chain", 4)
 # Sizes at which the reference has just passed 4 s. Larger ones only widen the gap.
 HARD = [("chain", 20), ("fan", 22), ("choices", 4), ("diamonds", 6), ("races", 2), ("relay", 2)]
 FAMILIES = ["chain", "fan", "choices", "diamonds", "races", "relay", "mixed"]
+GATHERINGS = ["vote", "commit", "auction", "saga", "quorum", "committees"]
 FAULTS = {"none": 0, "unsafe": 1, "stuck": 1}
 
 
@@ -78,6 +79,22 @@ def show_growth(file: Path) -> None:
         growth = max(row[1] / row[0] for row in rows)
         cells = f"{small * 1000:.1f} ms | {large * 1000:.0f} ms | {growth:.1f} | {peak / 1e6:.0f} MB"
         print(f"| {family} | {file.read_text().count('->'):,} | {cells} |", flush=True)
+
+
+def show_parties(file: Path) -> None:
+    """Each figure is the worst of six: the three faults, and three draws of 50 added guards."""
+    print("\n| 200 parties | Messages | `check` | Times `fmt --check` | Peak memory |\n|---|--:|--:|--:|--:|")
+    variants = [(fault, 0, 0) for fault in FAULTS] + [("none", 50, seed) for seed in range(3)]
+    for name in GATHERINGS:
+        rows = []
+        for variant in variants:
+            file.write_text(workload("parties", name, 200, *variant))
+            check = median(11, lambda: seconds([*TOSCA, str(file)], (0, 1)))
+            fmt = median(11, lambda: seconds([TOSCA[0], "fmt", "--check", str(file)], (0, 1)))
+            rows.append((check, check / fmt, int(workload("peak", file))))
+        check, ratio, peak = map(max, zip(*rows))
+        cells = f"{check * 1000:.0f} ms | {ratio:.1f} | {peak / 1e6:.0f} MB"
+        print(f"| {name} | {file.read_text().count('->'):,} | {cells} |", flush=True)
 
 
 def store_seconds(orders: int) -> float:
@@ -132,6 +149,7 @@ def main() -> None:
         tables: dict[str, Callable[[], None]] = {
             "reference": lambda: compare_checks(file),
             "growth": lambda: show_growth(file),
+            "parties": lambda: show_parties(file),
             "runtime": compare_runtimes,
             "states": lambda: compare_states(Path(folder)),
         }

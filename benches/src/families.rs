@@ -77,7 +77,7 @@ const RACE: Block = (
 );
 
 /// Scatters numbers, the same way in every run.
-fn scatter(number: usize) -> usize {
+pub(crate) fn scatter(number: usize) -> usize {
     ((number as u64 + 1)
         .wrapping_mul(0x9e37_79b9_7f4a_7c15)
         .rotate_left(29)

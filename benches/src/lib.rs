@@ -4,5 +4,6 @@ pub mod families;
 pub mod lines;
 pub mod market;
 pub mod orders;
+pub mod parties;
 
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;

@@ -7,10 +7,12 @@ use std::time::Instant;
 use tosca::{Commitments, Message};
 
 use tosca_benches::families::{Family, Fault};
+use tosca_benches::parties::Gathering;
 use tosca_benches::{Failure, lines, orders};
 
 const USAGE: &str = "usage: workload COMMAND
   family NAME BLOCKS FAULT   print a protocol
+  parties NAME COUNT FAULT GUARDS SEED   print a protocol of many parties
   peak FILE                  the peak bytes of checking a protocol
   orders                     print the protocol with one key
   seconds KEYS COUNT         the time that an agent takes for a message, with that many orders or lines
@@ -24,6 +26,18 @@ fn main() -> Result<(), Failure> {
             print!(
                 "{}",
                 named(Family::ALL, family)?.protocol(blocks.parse()?, named(Fault::ALL, fault)?)
+            );
+        }
+        ["parties", name, count, fault, guards, seed] => {
+            let gathering = named(Gathering::ALL, name)?;
+            print!(
+                "{}",
+                gathering.protocol(
+                    count.parse()?,
+                    named(Fault::ALL, fault)?,
+                    guards.parse()?,
+                    seed.parse()?
+                )
             );
         }
         ["peak", file] => {

@@ -11,6 +11,7 @@ use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_m
 use tosca::{Commitments, Protocol};
 use tosca_benches::families::{Family, Fault};
 use tosca_benches::market::market;
+use tosca_benches::parties::Gathering;
 
 fn parsing(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("parsing");
@@ -42,6 +43,18 @@ fn verification(criterion: &mut Criterion) {
     }
 }
 
+fn parties(criterion: &mut Criterion) {
+    for gathering in Gathering::ALL {
+        let mut group = criterion.benchmark_group(format!("verification/{gathering:?}"));
+        for fault in Fault::ALL {
+            let protocol = Protocol::parse(gathering.protocol(200, fault, 0, 0)).unwrap();
+            group.bench_function(BenchmarkId::new(format!("{fault:?}"), 200), |b| {
+                b.iter(|| assert_eq!(protocol.check().holds(), fault == Fault::None));
+            });
+        }
+    }
+}
+
 /// 1,001 messages and 100 commitments, beside a plain check of the output. Both start from text.
 fn synthesis(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("synthesis");
@@ -67,6 +80,6 @@ fn synthesis(criterion: &mut Criterion) {
 criterion_group! {
     name = all;
     config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(300)).measurement_time(Duration::from_secs(1));
-    targets = parsing, verification, synthesis, runtime::agents, runtime::logs, runtime::one_order, runtime::forgetting, sql::views
+    targets = parsing, verification, parties, synthesis, runtime::agents, runtime::logs, runtime::one_order, runtime::forgetting, sql::views
 }
 criterion_main!(all);

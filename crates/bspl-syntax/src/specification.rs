@@ -187,7 +187,8 @@ mod tests {
         let both = &specification.choose(None).unwrap().protocol;
         let names: Vec<_> = both.parameters.iter().map(|parameter| &*parameter.name).collect();
         assert_eq!(names, ["n", "nonce", "nonce_2"]);
-        let senders: Vec<_> = both.messages.iter().map(|message| &*both[message.sender].name).collect();
+        let senders: Vec<_> =
+            both.messages.iter().map(|message| &*both[message.sender].name).collect();
         assert_eq!(senders, ["A", "B"]);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use cupid_plan::Pick;
 use cupid_syntax::{SchemaId, Value};
@@ -12,6 +12,9 @@ use tosca_types::{Change, Key};
 use crate::rows::{RowId, RowKey, Rows};
 use crate::schedule::{Affected, Dependent, Group, Place, Schedule, SlotId, StageId};
 use crate::stage::Calculator;
+
+/// Stands in a column for a value that a forward left out.
+static UNKNOWN: LazyLock<Value> = LazyLock::new(null);
 
 #[derive(Clone)]
 pub struct Engine {
@@ -23,7 +26,8 @@ pub struct Engine {
 #[derive(Clone)]
 pub(crate) struct Sheet {
     pub rows: Rows,
-    pub timers: BTreeSet<(i64, RowId, StageId)>,
+    /// The latest comes first, where a search starts, because a new timer is usually the latest.
+    pub timers: BTreeSet<Reverse<(i64, RowId, StageId)>>,
     /// The slot and row of a group, then the time and row of each member.
     members: BTreeSet<(SlotId, RowId, i64, RowId)>,
     /// Earlier stages come out first, so each runs once, after all that it reads.
@@ -53,7 +57,7 @@ impl Engine {
 
     /// The first time after now at which something could change by itself.
     pub fn next_deadline(&self) -> Option<i64> {
-        self.sheet.timers.first().map(|timer| timer.0)
+        self.sheet.timers.last().map(|&Reverse((due, ..))| due)
     }
 
     /// How many rows it keeps, which is a measure of its memory.
@@ -69,9 +73,9 @@ impl Engine {
     pub fn set(&mut self, schema: SchemaId, values: &[Option<&Value>], time: Option<i64>) {
         let schedule = &*self.schedule;
         let Some(source) = schedule.sources.get(&schema) else { return };
-        let key = source.key.iter().map(|&position| values[position].cloned().unwrap_or_else(null));
+        let key = source.key.iter().map(|&position| values[position].unwrap_or_else(|| &UNKNOWN));
         let rows = &mut self.sheet.rows;
-        let row = rows.ensure(source.slot.table, key.collect(), schedule);
+        let row = rows.ensure(source.slot.table, key, schedule);
         for &(attribute, position, place) in &source.values {
             if let Some(value) = values[position] {
                 let home = rows.at(row, place);
@@ -79,17 +83,19 @@ impl Engine {
             }
         }
         self.sheet.write(row, source.slot, time, schedule);
-        self.sheet.note_if_empty(row);
+        if time.is_none() {
+            self.sheet.emptied.push(row);
+        }
     }
 
     /// Moves the clock, never backwards. Retractions are reported first, then the rest by time.
     pub fn advance(&mut self, now: i64, changes: &mut Vec<Change>) {
         let sheet = &mut self.sheet;
         sheet.calculator.now = sheet.calculator.now.max(now);
-        while let Some(&(due, row, stage)) = sheet.timers.first()
+        while let Some(&Reverse((due, row, stage))) = sheet.timers.last()
             && due <= sheet.calculator.now
         {
-            sheet.timers.pop_first();
+            sheet.timers.pop_last();
             sheet.stale.push(Reverse((stage, row)));
         }
         let first_new = changes.len();
@@ -112,7 +118,7 @@ impl Sheet {
             let time = self.calculator.time(step);
             let previous = self.rows[row].time(slot);
             if previous != time {
-                self.write(row, slot, time, schedule);
+                self.replace(row, slot, previous, time, schedule);
                 for &(tracked, state) in &schedule[slot].reports {
                     let heading = schedule.tracked[tracked].heading.clone();
                     changes.push(change(heading, self.key(row, schedule), state, time, previous));
@@ -124,26 +130,49 @@ impl Sheet {
         if previous_wake != wake {
             self.rows[row].set_time(stage.wake, wake);
             if let Some(due) = previous_wake {
-                self.timers.remove(&(due, row, id));
+                self.cancel(Reverse((due, row, id)));
             }
             if let Some(due) = wake {
-                self.timers.insert((due, row, id));
+                self.timers.insert(Reverse((due, row, id)));
             }
         }
-        self.note_if_empty(row);
+        if self.rows[row].times.is_empty() {
+            self.emptied.push(row);
+        }
     }
 
-    /// Sets a slot, and tells whatever depends on it.
+    /// Enactments mostly move on in the order they began, so the earliest timer is tried first.
+    fn cancel(&mut self, timer: Reverse<(i64, RowId, StageId)>) {
+        if self.timers.last() == Some(&timer) {
+            self.timers.pop_last();
+        } else {
+            self.timers.remove(&timer);
+        }
+    }
+
     fn write(&mut self, row: RowId, slot: SlotId, time: Option<i64>, schedule: &Schedule) {
         let previous = self.rows[row].time(slot);
         if previous != time {
-            self.rows[row].set_time(slot, time);
-            for &dependent in &schedule[slot].dependents {
-                self.mark_stale(row, dependent, time, schedule);
-            }
-            for &group in &schedule[slot].groups {
-                self.regroup(row, group, previous, time, schedule);
-            }
+            self.replace(row, slot, previous, time, schedule);
+        }
+    }
+
+    /// Changes a slot, and tells whatever depends on it.
+    fn replace(
+        &mut self,
+        row: RowId,
+        id: SlotId,
+        previous: Option<i64>,
+        time: Option<i64>,
+        schedule: &Schedule,
+    ) {
+        self.rows[row].set_time(id, time);
+        let slot = &schedule[id];
+        for &dependent in &slot.dependents {
+            self.mark_stale(row, dependent, time, schedule);
+        }
+        for &group in &slot.groups {
+            self.regroup(row, group, previous, time, schedule);
         }
     }
 
@@ -159,7 +188,7 @@ impl Sheet {
             Affected::Same => self.stale.push(Reverse((dependent.stage, row))),
             Affected::Pairs { partner, through } if time.is_some() => {
                 for key in self.pairs(row, partner, through, dependent.stage, schedule) {
-                    let pair = self.rows.ensure(table, key, schedule);
+                    let pair = self.rows.ensure(table, key.iter(), schedule);
                     self.stale.push(Reverse((dependent.stage, pair)));
                 }
             }
@@ -217,12 +246,6 @@ impl Sheet {
             Pick::Latest => members.next_back(),
         };
         self.write(parent, group.slot, picked.map(|member| member.2), schedule);
-    }
-
-    fn note_if_empty(&mut self, row: RowId) {
-        if self.rows[row].times.is_empty() {
-            self.emptied.push(row);
-        }
     }
 
     pub(crate) fn key(&self, row: RowId, schedule: &Schedule) -> Key {

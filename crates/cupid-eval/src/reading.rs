@@ -1,5 +1,6 @@
 //! Instances and obligations, read from the slots.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use cupid_syntax::{AttributeId, State, Value};
@@ -55,7 +56,7 @@ impl Engine {
     pub fn open_rows(&self) -> Vec<Bindings> {
         let schedule = &*self.schedule;
         let rows = &self.sheet.rows;
-        let mut open: Vec<_> = self.sheet.timers.iter().map(|timer| timer.1).collect();
+        let mut open: Vec<_> = self.sheet.timers.iter().map(|&Reverse((_, row, _))| row).collect();
         let mut offers = Vec::new();
         let mut taken_up = Set::default();
         for row in rows.ids() {
@@ -96,7 +97,7 @@ impl Engine {
         let value = |column| within.iter().find(|pair| pair.0 == column).map(|pair| pair.1.clone());
         let enactment = schedule.enactments.and_then(|table| {
             let key: Option<Vec<_>> = schedule[table].columns.iter().copied().map(value).collect();
-            Some(rows.find(table, &key?))
+            Some(rows.find(table, key?.iter()))
         });
         let mut found: Vec<_> = match enactment {
             Some(Some(row)) => rows.all_children(row).chain([row]).collect(),

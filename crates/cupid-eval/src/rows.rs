@@ -1,7 +1,7 @@
 //! The rows of all tables, found by key or by parent. A row lives while it has a time or a child.
 
 use std::collections::BTreeSet;
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::{Index, IndexMut};
 
 use cupid_syntax::{AttributeId, Value};
@@ -95,20 +95,43 @@ impl Rows {
         self.rows.iter().map(|(index, _)| RowId::new(index))
     }
 
-    pub(crate) fn find(&self, table: TableId, key: &[Value]) -> Option<RowId> {
-        let hash = self.hasher.hash_one((table, key));
-        let is_it = |&(other, id): &(u64, RowId)| {
-            other == hash && self[id].table == table && self[id].key[..] == *key
-        };
-        self.by_key.find(hash, is_it).map(|&(_, id)| id)
+    fn hash<'v>(&self, table: TableId, key: impl Iterator<Item = &'v Value>) -> u64 {
+        let mut hasher = self.hasher.build_hasher();
+        table.hash(&mut hasher);
+        for value in key {
+            value.hash(&mut hasher);
+        }
+        hasher.finish()
+    }
+
+    pub(crate) fn find<'v>(
+        &self,
+        table: TableId,
+        key: impl Iterator<Item = &'v Value> + Clone,
+    ) -> Option<RowId> {
+        let hash = self.hash(table, key.clone());
+        let has_key =
+            |row: &Row| row.table == table && row.key.iter().zip(key.clone()).all(|(a, b)| a == b);
+        self.by_key
+            .find(hash, |&(other, id)| other == hash && has_key(&self[id]))
+            .map(|&(_, id)| id)
     }
 
     /// The row with this key, which is made along with its parents if there is none.
-    pub(crate) fn ensure(&mut self, table: TableId, key: RowKey, schedule: &Schedule) -> RowId {
-        if let Some(id) = self.find(table, &key) {
-            return id;
+    pub(crate) fn ensure<'v>(
+        &mut self,
+        table: TableId,
+        key: impl Iterator<Item = &'v Value> + Clone,
+        schedule: &Schedule,
+    ) -> RowId {
+        match self.find(table, key.clone()) {
+            Some(id) => id,
+            None => self.insert(table, key.cloned().collect(), schedule),
         }
-        let hash = self.hasher.hash_one((table, &key[..]));
+    }
+
+    fn insert(&mut self, table: TableId, key: RowKey, schedule: &Schedule) -> RowId {
+        let hash = self.hash(table, key.iter());
         let mut row = Row {
             table,
             key,
@@ -119,7 +142,7 @@ impl Rows {
         for &parent in &schedule[table].parents {
             let values =
                 schedule[parent].columns.iter().filter_map(|&column| row.column(column, schedule));
-            let parent = self.ensure(parent, values.cloned().collect(), schedule);
+            let parent = self.ensure(parent, values, schedule);
             row.parents.push(parent);
         }
         let id = RowId::new(self.rows.vacant_key());
@@ -171,7 +194,7 @@ impl Rows {
                 continue;
             }
             let row = self.rows.remove(id.index());
-            let hash = self.hasher.hash_one((row.table, &row.key[..]));
+            let hash = self.hash(row.table, row.key.iter());
             if let Ok(entry) = self.by_key.find_entry(hash, |&(_, other)| other == id) {
                 entry.remove();
             }

@@ -54,7 +54,7 @@ impl Calculator {
             let time = match *step {
                 Step::Read(place, slot) => read(place, slot),
                 Step::Occurred(place, slot) => {
-                    read(place, slot).and_then(|time| self.once_due(Moment::at(time)))
+                    read(place, slot).filter(|&time| self.has_come(time))
                 }
                 Step::Apply(ref operator) => self.apply(operator, id, rows, schedule),
             };
@@ -142,10 +142,14 @@ impl Calculator {
     /// A moment beyond the end of the clock never comes.
     fn once_due(&mut self, moment: Moment) -> Option<i64> {
         let due = i64::try_from(moment.due).ok()?;
-        if due <= self.now {
-            return moment.time.try_into().ok();
+        if self.has_come(due) { moment.time.try_into().ok() } else { None }
+    }
+
+    /// If it has not, the stage must run again when it does.
+    fn has_come(&mut self, time: i64) -> bool {
+        if time > self.now {
+            self.wake = Some(self.wake.map_or(time, |wake| wake.min(time)));
         }
-        self.wake = Some(self.wake.map_or(due, |wake| wake.min(due)));
-        None
+        time <= self.now
     }
 }

@@ -21,6 +21,14 @@ impl Serialize for Key<'_> {
     }
 }
 
+pub(crate) struct OwnedKey(pub tosca::Key);
+
+impl Serialize for OwnedKey {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Key(&self.0).serialize(serializer)
+    }
+}
+
 struct States<'a>(&'a tosca::Instance);
 
 impl Serialize for States<'_> {

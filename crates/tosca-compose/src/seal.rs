@@ -3,99 +3,104 @@
 //! A sealed forward changes nothing that the input's messages can read, so the search stands for
 //! one by leaving it out.
 
-use tosca_verify::{Budget, Counterexample, Failure, Outcome, Properties, Stop, Trial};
+use tosca_types::Stop;
+use tosca_verify::{Budget, Failure, Meter, Outcome, Properties, Trial};
 
 /// Why a forward is sealed.
 #[derive(Clone, Debug)]
 pub enum Reason {
-    /// This run of the protocol with every forward plain goes wrong.
-    Breaks(Counterexample),
+    /// The protocol goes wrong in this way if it is plain.
+    Breaks(Failure),
     Undecided(Stop),
 }
 
-pub(crate) struct Plan {
+pub(crate) struct Seals {
     /// By forward.
-    pub sealed: Vec<Option<Reason>>,
+    pub reasons: Vec<Option<Reason>>,
     /// What the output must send, unless it behaves just as the input does.
     pub must_send: Option<Vec<Option<bool>>>,
 }
 
 /// Seals every forward that could matter.
-pub(crate) fn cautious(trial: Option<&Trial<'_>>, forwards: usize, stop: Stop) -> Plan {
+pub(crate) fn cautious(trial: Option<&Trial>, forwards: usize, stop: Stop) -> Seals {
     let reason = |forward| {
         trial.is_none_or(|trial| trial.can_matter(forward)).then_some(Reason::Undecided(stop))
     };
-    Plan { sealed: (0..forwards).map(reason).collect(), must_send: None }
+    Seals { reasons: (0..forwards).map(reason).collect(), must_send: None }
 }
 
 /// Seals enough forwards to keep `properties`, and none that could be plain given the others.
-pub(crate) fn plan(
-    trial: &Trial<'_>,
+pub(crate) fn minimal(
+    trial: &Trial,
     forwards: usize,
     properties: Properties,
     budget: &Budget,
-) -> Plan {
+) -> Seals {
     let mut sealer = Sealer {
         trial,
         properties,
-        budget: budget.clone(),
+        meter: Meter::new(budget),
         sealed: vec![false; forwards],
-        evidence: (0..forwards).map(|_| None).collect(),
+        evidence: vec![None; forwards],
         unsealings: 0,
     };
-    let mut plan = match sealer.seal() {
-        Some(must_send) => {
-            Plan { sealed: vec![None; forwards], must_send: Some(sealer.unseal(must_send)) }
+    let mut seals = match sealer.seal() {
+        Ok(must_send) => {
+            Seals { reasons: vec![None; forwards], must_send: Some(sealer.unseal(must_send)) }
         }
-        None => cautious(Some(trial), forwards, sealer.stop(budget)),
+        Err(stop) => cautious(Some(trial), forwards, stop),
     };
-    for (reason, evidence) in plan.sealed.iter_mut().zip(&sealer.evidence) {
-        if let Some((failure, _)) = evidence {
-            *reason = Some(Reason::Breaks(trial.explain(failure)));
+    for (reason, evidence) in seals.reasons.iter_mut().zip(sealer.evidence) {
+        if let Some(evidence) = evidence {
+            *reason = Some(Reason::Breaks(evidence.failure));
         }
     }
-    plan
+    seals
+}
+
+/// The failure that a sealed forward is blamed for.
+#[derive(Clone)]
+struct Evidence {
+    failure: Failure,
+    /// How many forwards had been made plain again when it was found.
+    unsealings: usize,
 }
 
 struct Sealer<'t> {
-    trial: &'t Trial<'t>,
+    trial: &'t Trial,
     properties: Properties,
-    /// What is left; all the searches share it.
-    budget: Budget,
+    /// All the searches share it.
+    meter: Meter<'t>,
     sealed: Vec<bool>,
-    /// The failure that each sealed forward is blamed for, and `unsealings` when it was found.
-    evidence: Vec<Option<(Failure, usize)>>,
+    evidence: Vec<Option<Evidence>>,
     unsealings: usize,
 }
 
 impl Sealer<'_> {
-    fn search(&mut self, thorough: bool) -> Outcome {
-        let outcome = self.trial.search(&self.sealed, self.properties, thorough, &self.budget);
-        self.budget.states = self.budget.states.saturating_sub(outcome.states);
-        outcome
+    fn search(&mut self) -> Result<Outcome, Stop> {
+        self.trial.search(&self.sealed, self.properties, &mut self.meter)
     }
 
-    fn stop(&self, budget: &Budget) -> Stop {
-        if self.budget.states == 0 { Stop::Budget(budget.states) } else { Stop::Cancelled }
+    fn blame(&mut self, forward: usize, failure: Failure) {
+        self.sealed[forward] = true;
+        self.evidence[forward] = Some(Evidence { failure, unsealings: self.unsealings });
     }
 
     /// Seals the last forward in each failure until none is left, and says what must then be sent.
-    /// One search finds failures all over the protocol, so few are needed.
-    fn seal(&mut self) -> Option<Vec<Option<bool>>> {
+    /// One run has failures all over the protocol, so few searches are needed.
+    fn seal(&mut self) -> Result<Vec<Option<bool>>, Stop> {
         loop {
-            let outcome = self.search(true);
-            if outcome.failures.is_empty() && outcome.stop.is_none() {
-                return Some(outcome.must_send);
-            }
-            let mut progress = false;
-            for failure in outcome.failures {
-                if let Some(&last) = failure.forwards.last().filter(|&&last| !self.sealed[last]) {
-                    (self.sealed[last], progress) = (true, true);
-                    self.evidence[last] = Some((failure, 0));
-                }
-            }
-            if outcome.stop.is_some() || !progress {
-                return None;
+            let failures = match self.search()? {
+                Outcome::Holds(must_send) => return Ok(must_send),
+                Outcome::Fails(failures) => failures,
+            };
+            for failure in failures {
+                let Some(&last) = failure.forwards.last() else {
+                    unreachable!(
+                        "a failure without a forward is the input's own, and the input has none"
+                    )
+                };
+                self.blame(last, failure);
             }
         }
     }
@@ -103,7 +108,7 @@ impl Sealer<'_> {
     /// Whether the failure blamed on `forward` would come back if it alone were made plain. Its
     /// other forwards must still be plain, and a forward made plain since might rescue a stuck run.
     fn is_justified(&self, forward: usize) -> bool {
-        self.evidence[forward].as_ref().is_none_or(|(failure, unsealings)| {
+        self.evidence[forward].as_ref().is_none_or(|Evidence { failure, unsealings }| {
             failure.forwards.iter().all(|&other| other == forward || !self.sealed[other])
                 && (failure.is_unsafe() || *unsealings == self.unsealings)
         })
@@ -113,20 +118,19 @@ impl Sealer<'_> {
     fn unseal(&mut self, mut must_send: Vec<Option<bool>>) -> Vec<Option<bool>> {
         let mut next = 0;
         while let Some(forward) =
-            (next..self.sealed.len()).chain(0..next).find(|&f| !self.is_justified(f))
+            (next..self.sealed.len()).chain(0..next).find(|&forward| !self.is_justified(forward))
         {
             next = forward;
             self.sealed[forward] = false;
-            let mut outcome = self.search(false);
-            match (outcome.failures.pop(), outcome.stop) {
-                (Some(failure), _) => self.evidence[forward] = Some((failure, self.unsealings)),
-                (None, Some(_)) => break,
-                (None, None) => {
-                    (self.evidence[forward], must_send) = (None, outcome.must_send);
+            match self.search() {
+                Ok(Outcome::Fails(mut failures)) => self.blame(forward, failures.swap_remove(0)),
+                Ok(Outcome::Holds(now_required)) => {
+                    self.evidence[forward] = None;
                     self.unsealings += 1;
+                    must_send = now_required;
                 }
+                Err(_) => break,
             }
-            self.sealed[forward] = self.evidence[forward].is_some();
         }
         must_send
     }

@@ -7,11 +7,13 @@ use cupid_syntax::Commitments;
 use tosca_rewrite::{Derivation, Derivations, Requirement, rewrite};
 use tosca_source::{Diagnostic, Diagnostics, Error, Limits, Map};
 use tosca_types::Rules;
-use tosca_verify::{Analysis, Budget, Finding, Probe, Properties, Trial, verify};
+use tosca_verify::{
+    Analysis, Budget, Counterexample, Failure, Finding, Forwarding, Properties, Trial, verify,
+};
 
 use crate::existing::Existing;
 use crate::route::Extender;
-use crate::seal::{self, Plan};
+use crate::seal::{self, Seals};
 use crate::{Input, Reason, Route, clauses, layout, warnings};
 
 #[derive(Clone, Debug, Default)]
@@ -31,7 +33,6 @@ pub struct Forward {
     pub sealed: Option<Reason>,
 }
 
-#[derive(Debug)]
 pub struct Synthesis {
     /// The input's messages and parameters under their own ids, then what the forwards add.
     pub output: Protocol,
@@ -42,12 +43,18 @@ pub struct Synthesis {
     pub derivations: Derivations,
     /// The output has each property that the input has.
     pub input: Option<Analysis>,
-    /// The protocol with every forward plain, to which each [`Reason`] refers.
-    pub plain: Option<Arc<Protocol>>,
+    /// Kept if any forward is sealed, to explain that on request.
+    plain: Option<(Protocol, Trial)>,
     pub warnings: Vec<Diagnostic>,
 }
 
 impl Synthesis {
+    /// The run that a seal prevents, and the protocol with every forward plain that it is a run of.
+    pub fn explain(&self, failure: &Failure) -> Option<(&Protocol, Counterexample)> {
+        let (protocol, trial) = self.plain.as_ref()?;
+        Some((protocol, trial.explain(failure, protocol)))
+    }
+
     /// Every forward that agents send, whether it was added or the input had it.
     pub fn routes(&self) -> impl Iterator<Item = &Route> {
         self.forwards.iter().map(|forward| &forward.route).chain(&self.existing)
@@ -81,19 +88,21 @@ pub fn synthesize(
     };
     let (mut output, mut routes) = extended(&|_| false);
     let analysis = (!options.unverified).then(|| verify(input.protocol, &options.budget));
-    let (plan, probes) = match &analysis {
-        Some(analysis) if !required.is_empty() => {
-            examine(&output, &required, analysis, &options.budget)
-        }
-        _ => (Plan { sealed: vec![None; required.len()], must_send: None }, Vec::new()),
-    };
+    let mut seals = Seals { reasons: vec![None; required.len()], must_send: None };
+    let mut probes = Vec::new();
     let mut plain = None;
-    if plan.sealed.iter().any(Option::is_some) {
-        plain = Some(Arc::new(output));
-        (output, routes) = extended(&|forward| plan.sealed[forward].is_some());
+    if let Some(analysis) = analysis.as_ref().filter(|_| !required.is_empty()) {
+        let trial;
+        (seals, trial) = examine(&output, &routes, analysis, &options.budget);
+        let sealed: Vec<_> = seals.reasons.iter().map(Option::is_some).collect();
+        probes.extend(trial.iter().flat_map(|trial| trial.probes(&sealed, &options.budget)));
+        if sealed.contains(&true) {
+            plain = trial.map(|trial| (output, trial));
+            (output, routes) = extended(&|forward| sealed[forward]);
+        }
     }
     if let Some(must_send) =
-        plan.must_send.as_ref().or(analysis.as_ref().map(|input| &input.must_send))
+        seals.must_send.as_ref().or(analysis.as_ref().map(|input| &input.must_send))
     {
         for route in routes.iter().filter(|route| must_send[route.original.index()] == Some(true)) {
             output.parameters[route.identifier.index()].visibility =
@@ -117,7 +126,8 @@ pub fn synthesize(
         derivations: required.derivations,
         sealed,
     };
-    let forwards: Vec<_> = routes.into_iter().zip(required).zip(plan.sealed).map(forward).collect();
+    let forwards: Vec<_> =
+        routes.into_iter().zip(required).zip(seals.reasons).map(forward).collect();
     let definitions = match options.flat {
         true => vec![output.to_syntax()],
         false => layout::composed(input, model, &output, &alignments(model, &forwards)),
@@ -136,31 +146,32 @@ pub fn synthesize(
     })
 }
 
-/// Which forwards to seal, and the probes that can happen once they are.
+/// Which forwards to seal, and the trial that decided it, if the budget allowed one.
 fn examine(
     plain: &Protocol,
-    required: &[Requirement],
+    routes: &[Route],
     input: &Analysis,
     budget: &Budget,
-) -> (Plan, Vec<(Probe, usize)>) {
-    let originals: Vec<_> = required.iter().map(|requirement| requirement.message).collect();
-    let trial = match Trial::new(plain, &originals, budget) {
-        Ok(trial) => trial,
-        Err(stop) => return (seal::cautious(None, required.len(), stop), Vec::new()),
+) -> (Seals, Option<Trial>) {
+    let forwarding = |route: &Route| Forwarding {
+        original: route.original,
+        messages: route.messages().collect(),
     };
-    let plan = match (&input.safe, &input.live) {
+    let trial = match Trial::new(plain, routes.iter().map(forwarding).collect(), budget) {
+        Ok(trial) => trial,
+        Err(stop) => return (seal::cautious(None, routes.len(), stop), None),
+    };
+    let seals = match (&input.safe, &input.live) {
         (Finding::Undecided(stop), _) | (_, Finding::Undecided(stop)) => {
-            seal::cautious(Some(&trial), required.len(), *stop)
+            seal::cautious(Some(&trial), routes.len(), *stop)
         }
         (safe, live) => {
             let properties =
                 Properties { safe: *safe == Finding::Holds, live: *live == Finding::Holds };
-            seal::plan(&trial, required.len(), properties, budget)
+            seal::minimal(&trial, routes.len(), properties, budget)
         }
     };
-    let sealed: Vec<_> = plan.sealed.iter().map(Option::is_some).collect();
-    let probes = trial.probes(&sealed, budget);
-    (plan, probes)
+    (seals, Some(trial))
 }
 
 /// The messages that each commitment adds, by its name.

@@ -45,17 +45,24 @@ pub fn explain_forward(synthesis: &Synthesis, model: &Commitments, forward: &For
         text +=
             &format!("  its identifier is `out`, because every finished run sends {original}\n");
     }
-    match (&forward.sealed, &synthesis.plain) {
-        (Some(Reason::Breaks(run)), Some(plain)) => {
-            text += "  it is sealed, because in plain form it allows this run:\n";
-            for line in (Story { protocol: plain, run }).to_string().lines() {
-                text += &format!("    {line}\n");
+    match &forward.sealed {
+        Some(Reason::Breaks(failure)) => {
+            let whose = if failure.is_enacted() {
+                " of agents, who forward only what was sent"
+            } else {
+                ""
+            };
+            text += &format!("  it is sealed, because in plain form it allows this run{whose}:\n");
+            if let Some((protocol, run)) = synthesis.explain(failure) {
+                for line in (Story { protocol, run: &run }).to_string().lines() {
+                    text += &format!("    {line}\n");
+                }
             }
         }
-        (Some(Reason::Undecided(stop)), _) => {
+        Some(Reason::Undecided(stop)) => {
             text += &format!("  it is sealed to be sure, because {stop}\n")
         }
-        _ => {}
+        None => {}
     }
     text
 }

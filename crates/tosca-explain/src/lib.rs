@@ -7,8 +7,10 @@ mod graph;
 mod mermaid;
 mod run;
 mod sequence;
+mod warnings;
 
 pub use forward::{explain_forward, forward_summary};
 pub use graph::graph;
 pub use run::Story;
 pub use sequence::{Arrow, Sequence};
+pub use warnings::{unsafe_with_two, warn_of_unsent};

@@ -27,12 +27,26 @@ impl Story<'_> {
             role: step.role,
             action: step.action,
             message: step.message,
-            instance: step.message.index(),
-            label: self.protocol[step.message].name.to_string(),
+            instance: step.instance,
+            label: self.label(step),
         });
         let mut diagram = Sequence::new(self.protocol, &Vec::from_iter(arrows));
         diagram.mark(None, &self.fault());
         diagram.finish()
+    }
+
+    /// The message's name, and with several instances which one it is.
+    fn label(&self, step: &tosca_verify::Step) -> String {
+        let name = &self.protocol[step.message].name;
+        let keys = step
+            .keys
+            .iter()
+            .map(|&(key, binding)| format!("{}={binding}", self.protocol[key].name));
+        if step.keys.is_empty() {
+            name.to_string()
+        } else {
+            format!("{name}({})", join(keys, ", "))
+        }
     }
 
     fn by(&self, id: MessageId) -> String {
@@ -76,6 +90,7 @@ impl Story<'_> {
         let schema = &self.protocol[message];
         let cause = match obstacle {
             Obstacle::Lacks(parameter) => format!("it never learns `{}`", protocol[parameter].name),
+            Obstacle::NoOriginal => "it does not have the message to forward".to_owned(),
             Obstacle::KeyTaken(key, by) => {
                 format!("`{}` has bound the key `{}`", protocol[by].name, protocol[key].name)
             }
@@ -98,7 +113,7 @@ impl Story<'_> {
         let protocol = self.protocol;
         let message = &self.protocol[step.message];
         if step.action == Action::Receive {
-            return format!("{} receives {}", protocol[step.role].name, message.name);
+            return format!("{} receives {}", protocol[step.role].name, self.label(step));
         }
         let recipients = join(message.recipients.iter().map(|&role| &protocol[role].name), ", ");
         let bound =
@@ -106,7 +121,7 @@ impl Story<'_> {
         format!(
             "{} sends {} to {recipients}{}{bound}",
             protocol[step.role].name,
-            message.name,
+            self.label(step),
             if bound.is_empty() { "" } else { ", binding " }
         )
     }

@@ -122,9 +122,10 @@ impl Catalog {
         message: &'m Message,
     ) -> Result<Values<'m>, Rejection> {
         let schema = &self.vocabulary[schema];
+        let given = &parts(message).values;
         let mut arranged = Few::from_elem(None, schema.attributes.len());
         let mut next = 0;
-        for (name, value) in &parts(message).values {
+        for (name, value) in given {
             // Values mostly come in the schema's order, so the next attribute is tried first.
             let position = match schema.attributes.get(next) {
                 Some(&attribute) if self.vocabulary[attribute] == *name => Some(next),
@@ -185,15 +186,14 @@ impl Catalog {
     }
 
     /// The keys among the values of an event, sorted.
-    pub fn keys(&self, schema: SchemaId, values: &[Option<&Value>]) -> Bindings {
+    pub fn keys(&self, schema: SchemaId, values: &[Option<&Value>]) -> Few<(AttributeId, Value)> {
         let schema = &self.vocabulary[schema];
-        let keys = schema
-            .attributes
-            .iter()
-            .zip(values)
-            .filter(|(attribute, _)| schema.keys.contains(attribute));
-        let mut keys: Bindings =
-            keys.filter_map(|(&key, value)| Some((key, (*value)?.clone()))).collect();
+        let mut keys = Few::new();
+        for (attribute, value) in schema.attributes.iter().zip(values) {
+            if let Some(value) = value.filter(|_| schema.keys.contains(attribute)) {
+                keys.push((*attribute, value.clone()));
+            }
+        }
         keys.sort_unstable_by_key(|pair| pair.0);
         keys
     }

@@ -108,25 +108,27 @@ impl History {
         event: Occurrence,
         values: &[Option<&Value>],
     ) -> RecordId {
-        let layout = self.layout.clone();
-        let places = &layout.places[event.schema.index()];
-        let own = self.write(&places[0], checked.record, values, event.open);
+        let own = self.write(event, 0, checked.record, values);
         self.records[own.index()].set_event(event);
-        for place in &places[1..] {
+        for home in 1..self.layout.places[event.schema.index()].len() {
+            let place = &self.layout.places[event.schema.index()][home];
             if place.keys.iter().all(|&key| values[key].is_some()) {
-                self.write(place, self.locate(place, values), values, event.open);
+                self.write(event, home, self.locate(place, values), values);
             }
         }
         own
     }
 
+    /// Writes to the place at this position in the schema's list.
     fn write(
         &mut self,
-        place: &Place,
+        event: Occurrence,
+        place: usize,
         found: Option<RecordId>,
         values: &[Option<&Value>],
-        open: bool,
     ) -> RecordId {
+        let place = &self.layout.places[event.schema.index()][place];
+        let open = event.open;
         let table = &self.layout[place.table];
         let id = found.unwrap_or_else(|| {
             let values = Vec::with_capacity(table.attributes.len().min(USUAL_VALUES));

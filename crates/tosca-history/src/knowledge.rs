@@ -32,7 +32,41 @@ enum Sealed {
     Ignored,
 }
 
+/// What a role knows under the keys of one message.
+pub struct Knowledge<'h> {
+    history: &'h History,
+    keys: &'h [(AttributeId, Value)],
+    /// The table of the message's own keys, if they are all given, and their record in it.
+    table: Option<TableId>,
+    record: Option<&'h Record>,
+}
+
+impl<'h> Knowledge<'h> {
+    /// As [`History::known`]. Most parameters are held only under the message's own keys, and that
+    /// record has been found once for all of them.
+    pub fn of(&self, attribute: AttributeId, wanted: Wanted<'_>) -> Few<&'h Value> {
+        if self.history.layout.holders[attribute.index()] != self.table.as_slice()
+            || self.table.is_none()
+        {
+            return self.history.known(self.keys, attribute, wanted);
+        }
+        Few::from_slice(self.record.and_then(|record| record.known(attribute)).as_slice())
+    }
+}
+
 impl History {
+    /// `keys` are sorted, and are keys of `schema`.
+    pub fn knowledge<'h>(
+        &'h self,
+        schema: SchemaId,
+        keys: &'h [(AttributeId, Value)],
+    ) -> Knowledge<'h> {
+        let table = Some(self.layout.table_of(schema))
+            .filter(|&table| self.layout[table].keys.len() == keys.len());
+        let record = table.and_then(|table| self.exactly(table, keys)).map(|id| self.record(id));
+        Knowledge { history: self, keys, table, record }
+    }
+
     /// The values known for `attribute` under the sorted `keys`, in order.
     pub fn known(
         &self,

@@ -18,7 +18,7 @@ pub use bindings::{Bindings, Few, Values, all_known, named};
 pub use catalog::Catalog;
 pub use enactments::Enactments;
 pub use history::{Checked, History};
-pub use knowledge::Wanted;
+pub use knowledge::{Knowledge, Wanted};
 pub use layout::Layout;
 pub use record::{Occurrence, RecordId};
 

@@ -153,9 +153,13 @@ mod tests {
         let cupid = source("commitment K Hotel to Guest create book discharge admit[, pay + 5]");
         let file = cupid_syntax::parse(&cupid, &limits).unwrap();
         let vocabulary = Some(crate::vocabulary(protocol));
-        let model = cupid_syntax::resolve(&file, &cupid, vocabulary, Tick::default(), &limits).unwrap();
+        let model =
+            cupid_syntax::resolve(&file, &cupid, vocabulary, Tick::default(), &limits).unwrap();
         let requirements = super::rewrite(protocol, &model, rules, &limits).unwrap().requirements;
-        requirements.iter().map(|r| format!("{} to {}", protocol[r.message].name, protocol[r.to].name)).collect()
+        requirements
+            .iter()
+            .map(|r| format!("{} to {}", protocol[r.message].name, protocol[r.to].name))
+            .collect()
     }
 
     #[test]

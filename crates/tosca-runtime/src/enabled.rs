@@ -106,8 +106,10 @@ impl Sender<'_> {
     }
 
     fn may_send(&self, id: MessageId, keys: &Bindings) -> bool {
-        let fits =
-            |&mention: &Use| self.is_known(mention, keys) == (mention.adornment == Adornment::In);
+        let knowledge = self.history.knowledge(schema_of(id), keys);
+        let fits = |&mention: &Use| {
+            self.is_known(mention, &knowledge) == (mention.adornment == Adornment::In)
+        };
         self.deployment.protocol()[id].uses.iter().all(fits)
             && self.history.first(schema_of(id), keys).is_none()
     }

@@ -1,8 +1,8 @@
 //! BSPL's rule for sending: every `in` known, and no `out` or `nil`.
 
 use bspl_syntax::{Adornment, MessageId, RoleId, Use};
-use cupid_syntax::{AttributeId, Value};
-use tosca_history::{Few, History, Wanted};
+use cupid_syntax::Value;
+use tosca_history::{Few, History, Knowledge, Wanted};
 use tosca_rewrite::{attribute_of, message_of, schema_of};
 use tosca_types::internal::reject;
 use tosca_types::{Message, Rejection, RejectionKind};
@@ -59,15 +59,18 @@ impl Sender<'_> {
             if keys.is_empty() {
                 return Err(catalog.missing(schema_of(id), attribute_of(key.parameter)));
             }
-            keys.push((attribute_of(key.parameter), self.value(id, *key, None, &keys)?));
+            let value =
+                self.value(id, *key, None, &self.history.knowledge(schema_of(id), &keys))?;
+            keys.push((attribute_of(key.parameter), value));
             keys.sort_unstable_by_key(|pair| pair.0);
         }
+        let knowledge = self.history.knowledge(schema_of(id), &keys);
         let mut values = Few::new();
         for (mention, &value) in message.carried().zip(offered) {
-            values.push(self.value(id, *mention, value, &keys)?);
+            values.push(self.value(id, *mention, value, &knowledge)?);
         }
         for &mention in message.uses.iter().filter(|u| u.adornment == Adornment::Nil) {
-            self.check_unknown(id, mention, &keys)?;
+            self.check_unknown(id, mention, &knowledge)?;
         }
         Ok(values)
     }
@@ -78,17 +81,17 @@ impl Sender<'_> {
         id: MessageId,
         mention: Use,
         offered: Option<&Value>,
-        keys: &[(AttributeId, Value)],
+        knowledge: &Knowledge<'_>,
     ) -> Result<Value, Rejection> {
         let attribute = attribute_of(mention.parameter);
         let missing = || self.deployment.catalog.missing(schema_of(id), attribute);
         if mention.adornment == Adornment::Out {
             let value = offered.ok_or_else(missing)?;
-            self.check_unknown(id, mention, keys)?;
+            self.check_unknown(id, mention, knowledge)?;
             return Ok(value.clone());
         }
         let is_given = self.deployment.protocol()[mention.parameter].is_given();
-        let known = self.history.known(keys, attribute, offered.map_or(Wanted::Some, Wanted::This));
+        let known = knowledge.of(attribute, offered.map_or(Wanted::Some, Wanted::This));
         let refusal = |kind, verb| Err(self.refusal(kind, id, mention, verb));
         match (offered, &known[..]) {
             (None, &[only]) => Ok(only.clone()),
@@ -104,18 +107,18 @@ impl Sender<'_> {
         }
     }
 
-    pub(crate) fn is_known(&self, mention: Use, keys: &[(AttributeId, Value)]) -> bool {
+    pub(crate) fn is_known(&self, mention: Use, knowledge: &Knowledge<'_>) -> bool {
         self.deployment.protocol()[mention.parameter].is_given()
-            || !self.history.known(keys, attribute_of(mention.parameter), Wanted::Any).is_empty()
+            || !knowledge.of(attribute_of(mention.parameter), Wanted::Any).is_empty()
     }
 
     fn check_unknown(
         &self,
         id: MessageId,
         mention: Use,
-        keys: &[(AttributeId, Value)],
+        knowledge: &Knowledge<'_>,
     ) -> Result<(), Rejection> {
-        if self.is_known(mention, keys) {
+        if self.is_known(mention, knowledge) {
             return Err(self.refusal(RejectionKind::AlreadyKnown, id, mention, "already knows"));
         }
         Ok(())

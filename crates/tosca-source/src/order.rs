@@ -41,7 +41,9 @@ mod tests {
     fn dependencies_come_first_and_a_cycle_is_reported_where_it_closes() {
         let mut cycles = Vec::new();
         let dependencies = [vec![1, 2], vec![2], vec![0], vec![]];
-        let order = super::dependency_order(&dependencies, [0], |owner, position| cycles.push((owner, position)));
+        let order = super::dependency_order(&dependencies, [0], |owner, position| {
+            cycles.push((owner, position))
+        });
         assert_eq!((order, cycles), (vec![2, 1, 0], vec![(2, 0)]));
     }
 }

@@ -68,6 +68,7 @@ codes! {
     UnknownParameter = "unknown-parameter",
     UnknownProtocol = "unknown-protocol",
     UnknownRole = "unknown-role",
+    UnsafeInstances = "unsafe-instances",
     UnusedParameter = "unused-parameter",
     UnusedRole = "unused-role",
     WrongLanguage = "wrong-language",

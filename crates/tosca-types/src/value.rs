@@ -154,9 +154,15 @@ impl Hash for Value {
             Kind::Bool(truth) => truth.hash(state),
             Kind::Int(number) => number.hash(state),
             Kind::Fraction(number) => number.to_bits().hash(state),
-            Kind::Long(text) | Kind::Text(text) | Kind::Json(text) => composed(text).hash(state),
+            Kind::Long(text) | Kind::Text(text) | Kind::Json(text) => hash_text(text, state),
         }
     }
+}
+
+// Most keys are numbers, and they should not pay for the registers that this needs.
+#[inline(never)]
+fn hash_text(text: &str, state: &mut impl Hasher) {
+    composed(text).hash(state);
 }
 
 impl From<f64> for Value {

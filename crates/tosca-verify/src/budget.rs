@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-pub use tosca_types::Stop;
+use tosca_types::Stop;
 
 /// Called now and then with the states visited so far. It cancels by breaking.
 pub type Watch = Arc<dyn Fn(u64) -> ControlFlow<()> + Send + Sync>;
@@ -27,38 +27,43 @@ impl fmt::Debug for Budget {
     }
 }
 
-/// Bookkeeping is charged too, so that the budget bounds time and memory whatever the protocol.
-/// A state is worth this many units of it.
+/// All work is charged in small units, so that the budget bounds time and memory whatever the
+/// protocol. Reading one item of a list costs 1, and a state of the budget is worth this many.
 pub(crate) const STATE: usize = 32;
+
+/// One event of a run, or one assignment by the solver.
+pub(crate) const STEP: usize = 8;
+
 const WATCH_EVERY: u64 = 1 << 19;
 
-pub(crate) struct Meter<'b> {
+pub struct Meter<'b> {
     budget: &'b Budget,
     work: u64,
     next_watch: u64,
+    stop: Option<Stop>,
 }
 
 impl<'b> Meter<'b> {
-    pub(crate) fn new(budget: &'b Budget) -> Self {
-        Self { budget, work: 0, next_watch: 0 }
+    pub fn new(budget: &'b Budget) -> Self {
+        Self { budget, work: 0, next_watch: 0, stop: None }
     }
 
-    pub(crate) fn states(&self) -> u64 {
+    pub fn states(&self) -> u64 {
         self.work / STATE as u64
     }
 
-    #[inline]
-    pub(crate) fn spend(&mut self, work: usize) -> Result<(), Stop> {
-        self.work += work as u64;
-        if self.states() > self.budget.states {
-            return Err(Stop::Budget(self.budget.states));
+    /// Once this has failed, it fails every time.
+    pub fn spend(&mut self, work: usize) -> Result<(), Stop> {
+        self.work = self.work.saturating_add(work as u64);
+        if self.stop.is_none() && self.states() > self.budget.states {
+            self.stop = Some(Stop::Budget(self.budget.states));
         }
-        if self.work >= self.next_watch {
+        if self.stop.is_none() && self.work >= self.next_watch {
             self.next_watch = self.work + WATCH_EVERY;
             if self.budget.watch.as_ref().is_some_and(|watch| watch(self.states()).is_break()) {
-                return Err(Stop::Cancelled);
+                self.stop = Some(Stop::Cancelled);
             }
         }
-        Ok(())
+        self.stop.map_or(Ok(()), Err)
     }
 }

@@ -2,21 +2,24 @@
 
 use bspl_syntax::{Adornment, MessageId, ParameterId, Protocol, RoleId};
 use tosca_source::Set;
-pub use tosca_types::Action;
+use tosca_types::Action;
 
-use crate::graph::{Graph, Id, Node};
-use crate::search::Witness;
-use crate::slice::{obstacles, slice};
-use crate::state::State;
+use crate::graph::{EventId, ExchangeId, Fact, FactId};
+use crate::run::{Delivery, Run};
+use crate::witness::{Witness, disabling, obstacles, slice};
 
-/// Shortening a stuck run replays it once per send, so it is done only up to this many steps.
-const LONGEST_SHORTENED: usize = 600;
+/// Shortening a run replays it once for each step, so it is done only up to this many steps.
+const LONGEST_SHORTENED: usize = 200;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Step {
     pub role: RoleId,
     pub action: Action,
     pub message: MessageId,
+    /// A send shares this number with its receptions.
+    pub instance: usize,
+    /// With several instances, which binding of each key the message has, from 1.
+    pub keys: Vec<(ParameterId, usize)>,
     /// Whether the fault depends on it. The other steps only bring a stuck run to its end.
     pub essential: bool,
 }
@@ -29,6 +32,8 @@ pub enum Obstacle {
     Knows(ParameterId, Option<MessageId>),
     /// That message has bound this key, so sending would start another enactment.
     KeyTaken(ParameterId, MessageId),
+    /// It is a forward, and an agent sends none without its original.
+    NoOriginal,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,132 +58,119 @@ pub struct Counterexample {
 }
 
 impl Witness {
-    pub(crate) fn run(&self) -> &[Id] {
-        let (Self::Unsafe { run, .. } | Self::Stuck { run, .. }) = self;
-        run
-    }
-
+    /// `run` is only room to work in.
     pub(crate) fn explain(
         &self,
-        graph: &Graph,
+        run: &mut Run<'_>,
         protocol: &Protocol,
-        included: &dyn Fn(Node) -> bool,
+        is_forward: &dyn Fn(EventId) -> bool,
     ) -> Counterexample {
-        match *self {
-            Self::Unsafe { ref run, first } => bound_twice(graph, protocol, run, first),
-            Self::Stuck { ref run, goal } => stuck(graph, protocol, run, goal, included),
+        run.replay(self.events.iter().copied());
+        match self.goal {
+            None => bound_twice(run, protocol),
+            Some(goal) => stuck(run, protocol, goal, is_forward),
         }
     }
 }
 
-fn steps(
-    graph: &Graph,
+pub(crate) fn steps(
+    run: &Run<'_>,
     protocol: &Protocol,
-    run: &[Id],
-    essential: impl Fn(Id) -> bool,
+    is_essential: impl Fn(EventId) -> bool,
 ) -> Vec<Step> {
-    let step = |&event: &Id| {
-        let (role, action, message) = match graph.node(event) {
-            Node::Send(message) => (protocol[message].sender, Action::Send, message),
-            Node::Receive(message, role) => (role, Action::Receive, message),
-            _ => return None,
-        };
-        Some(Step { role, action, message, essential: essential(event) })
+    let graph = run.graph;
+    let step = |&event: &EventId| {
+        let message = graph.message_of(event)?;
+        let recipient = graph[event].recipient;
+        Some(Step {
+            role: recipient.unwrap_or(protocol[message].sender),
+            action: if recipient.is_some() { Action::Receive } else { Action::Send },
+            message,
+            instance: graph.exchange_of(event).index(),
+            keys: Vec::new(),
+            essential: is_essential(event),
+        })
     };
-    run.iter().filter_map(step).collect()
+    run.events.iter().filter_map(step).collect()
 }
 
-fn bound_twice(graph: &Graph, protocol: &Protocol, run: &[Id], first: Id) -> Counterexample {
-    let steps = steps(graph, protocol, run, |_| true);
-    let second = steps.last().map_or(MessageId::new(0), |step| step.message);
-    let first = graph.node(first).message().unwrap_or(second);
-    let earlier: Set<_> = protocol[first].adorned(Adornment::Out).collect();
-    let parameters =
-        protocol[second].adorned(Adornment::Out).filter(|p| earlier.contains(p)).collect();
-    Counterexample { steps, parameters, fault: Fault::BoundTwice(first, second) }
+/// Drops each event, with what depends on it, if the rest still goes wrong.
+fn shorten(run: &mut Run<'_>, goes_wrong: impl Fn(&Run<'_>) -> bool) {
+    let mut best = run.events.clone();
+    let mut untried = if best.len() <= LONGEST_SHORTENED { best.clone() } else { return };
+    while let Some(dropped) = untried.pop() {
+        run.replay(best.iter().copied().filter(|&event| event != dropped));
+        if goes_wrong(run) {
+            best.clone_from(&run.events);
+            untried.clone_from(&best);
+        }
+    }
+    run.replay(best);
+}
+
+fn bound_twice(run: &mut Run<'_>, protocol: &Protocol) -> Counterexample {
+    let graph = run.graph;
+    let conflicts: Vec<_> =
+        graph.conflicts.iter().filter(|conflict| run.clash(conflict).is_some()).collect();
+    shorten(run, |run| conflicts.iter().any(|conflict| run.clash(conflict).is_some()));
+    let clashes: Vec<_> = conflicts
+        .iter()
+        .filter_map(|conflict| Some((run.clash(conflict)?, conflict.parameter)))
+        .collect();
+    let sends = clashes[0].0;
+    let parameters: Set<_> =
+        clashes.iter().filter(|clash| clash.0 == sends).map(|clash| clash.1).collect();
+    let [Some(first), Some(second)] = sends.map(|send| graph.message_of(send)) else {
+        unreachable!("a probe binds nothing")
+    };
+    let mut parameters = Vec::from_iter(parameters);
+    parameters.sort_by_key(|&parameter| {
+        protocol[second].adorned(Adornment::Out).position(|own| own == parameter)
+    });
+    Counterexample {
+        steps: steps(run, protocol, |_| true),
+        parameters,
+        fault: Fault::BoundTwice(first, second),
+    }
 }
 
 fn stuck(
-    graph: &Graph,
+    run: &mut Run<'_>,
     protocol: &Protocol,
-    start: &[Id],
-    goal: Id,
-    included: &dyn Fn(Node) -> bool,
+    goal: FactId,
+    is_forward: &dyn Fn(EventId) -> bool,
 ) -> Counterexample {
-    let mut state = State::new(graph, included);
-    start.iter().for_each(|&event| state.fire(event));
-    finish(&mut state);
-    if state.run.len() <= LONGEST_SHORTENED {
-        shorten(&mut state, goal);
-    }
-    let others = graph.goals.iter().copied().filter(|&other| other != goal && !state[other].on);
-    let open: Vec<_> = std::iter::once(goal).chain(others).collect();
-    let obstacles = obstacles(&state, &open, true, included);
-    let disabling = obstacles.values().copied().filter(|&fact| state[fact].on);
-    let essential: Set<_> = slice(&state, disabling).into_iter().collect();
-    let parameter = |&goal: &Id| {
-        if let Node::Bound(parameter) = graph.node(goal) { Some(parameter) } else { None }
+    let graph = run.graph;
+    run.finish(Delivery::AtOnce, |_: ExchangeId| false);
+    shorten(run, |run| run.is_finished() && !run.holds(goal));
+    let others = graph.goals.iter().copied().filter(|&other| other != goal && !run.holds(other));
+    let unreached: Vec<_> = [goal].into_iter().chain(others).collect();
+    let obstacles = obstacles(run, &unreached, is_forward);
+    let essential: Set<_> = slice(run, &[], &disabling(&obstacles, run)).into_iter().collect();
+    let parameter = |&goal: &FactId| match graph[goal] {
+        Fact::Bound(parameter) => Some(parameter),
+        _ => None,
     };
     Counterexample {
-        steps: steps(graph, protocol, &state.run, |event| essential.contains(&event)),
-        parameters: open.iter().filter_map(parameter).collect(),
+        steps: steps(run, protocol, |event| essential.contains(&event)),
+        parameters: unreached.iter().filter_map(parameter).collect(),
         fault: Fault::Unbound(
-            obstacles.iter().filter_map(|(&event, &fact)| blocked(&state, event, fact)).collect(),
+            obstacles.iter().filter_map(|(&event, &fact)| blocked(run, event, fact)).collect(),
         ),
     }
 }
 
-/// Runs to the end, delivering each message as soon as it is sent.
-fn finish(state: &mut State<'_>) {
-    let graph = state.graph;
-    let is_reception = |event: &Id| matches!(graph.node(*event), Node::Receive(..));
-    state.woken = state.enabled().collect();
-    loop {
-        let mut receptions: Vec<_> = state.woken.drain(..).filter(is_reception).collect();
-        if receptions.is_empty() {
-            let Some(send) = state.enabled().next() else { return };
-            receptions.push(send);
-        }
-        fire_enabled(state, receptions);
-    }
-}
-
-fn fire_enabled(state: &mut State<'_>, events: impl IntoIterator<Item = Id>) {
-    for event in events {
-        if state.is_enabled(event) {
-            state.fire(event);
-        }
-    }
-}
-
-/// Drops each send, with what depends on it, if the rest is still finished and stuck.
-fn shorten(state: &mut State<'_>, goal: Id) {
-    let mut best = state.run.clone();
-    let mut untried = best.clone();
-    while let Some(dropped) = untried.pop() {
-        if matches!(state.graph.node(dropped), Node::Send(_)) {
-            state.undo(0);
-            fire_enabled(state, best.iter().copied().filter(|&event| event != dropped));
-            if state.enabled().next().is_none() && !state[goal].on {
-                best.clone_from(&state.run);
-                untried.clone_from(&best);
-            }
-        }
-    }
-    state.undo(0);
-    fire_enabled(state, best);
-}
-
-fn blocked(state: &State<'_>, event: Id, fact: Id) -> Option<Blocked> {
-    let graph = state.graph;
-    let Node::Send(message) = graph.node(event) else { return None };
-    let cause = graph.node(state[fact].cause).message();
-    let obstacle = match graph.node(fact) {
-        Node::Unknown(parameter) => Obstacle::Knows(parameter, None),
-        Node::Bound(key) => Obstacle::KeyTaken(key, cause?),
-        Node::Known(_, p) | Node::Tied(_, p) if state[fact].on => Obstacle::Knows(p, cause),
-        Node::Known(_, p) | Node::Tied(_, p) => Obstacle::Lacks(p),
-        _ => return None,
+fn blocked(run: &Run<'_>, event: EventId, fact: FactId) -> Option<Blocked> {
+    let graph = run.graph;
+    let cause = run.cause(fact).and_then(|cause| graph.message_of(cause));
+    let obstacle = match graph[fact] {
+        Fact::Unknown(parameter) => Obstacle::Knows(parameter, None),
+        Fact::Bound(key) => Obstacle::KeyTaken(key, cause?),
+        Fact::Known(parameter) if run.holds(fact) => Obstacle::Knows(parameter, cause),
+        Fact::Known(parameter) => Obstacle::Lacks(parameter),
+        Fact::Other => Obstacle::NoOriginal,
+        // A reception is explained by its send.
+        Fact::Sent => return None,
     };
-    Some(Blocked { message, obstacle })
+    Some(Blocked { message: graph.message_of(event)?, obstacle })
 }

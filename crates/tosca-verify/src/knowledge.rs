@@ -1,16 +1,23 @@
 //! Which events can teach a role a parameter, and whether they are tied to a message's keys.
 
 use bspl_syntax::{Adornment, MessageId, ParameterId, Protocol, RoleId};
-use tosca_source::{Map, Set};
+use tosca_source::{Map, Set, id};
+use tosca_types::Stop;
 
-use crate::budget::{Meter, STATE, Stop};
-use crate::graph::{Chain, Id};
+use crate::budget::{Meter, STATE};
+use crate::graph::{Builder, Chain, EventId, ExchangeId};
 
 /// Shared parameters are tracked up to this many, which costs speed past it but not exactness.
 pub(crate) const WIDEST: usize = 64;
 
+id!(pub(crate) SourcesId);
+
 /// A message in a role's history, and the event that puts it there.
-pub(crate) type Sight = (MessageId, Id);
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Sight {
+    pub message: MessageId,
+    pub event: EventId,
+}
 
 /// How a role first comes to hold a parameter.
 pub(crate) struct Sources {
@@ -22,31 +29,37 @@ pub(crate) struct Sources {
 pub(crate) struct Knowledge<'p> {
     protocol: &'p Protocol,
     pub binders: Vec<Vec<MessageId>>,
-    /// The one role that sends every binder of a parameter, if there is one.
-    pub owner: Vec<Option<RoleId>>,
+    /// By parameter, the one role that sends all its binders, if there is one.
+    pub owners: Vec<Option<RoleId>>,
     /// By message, sorted.
     carried: Vec<Vec<ParameterId>>,
+    /// By parameter.
     carriers: Vec<Vec<MessageId>>,
     /// By role, sorted.
     sights: Vec<Vec<Sight>>,
-    pub sources: Map<(RoleId, ParameterId), Sources>,
+    sources: Map<(RoleId, ParameterId), Sources>,
 }
 
 impl<'p> Knowledge<'p> {
-    pub(crate) fn new(protocol: &'p Protocol, sends: &[Id]) -> Self {
+    /// `graph` has an exchange for each message, in the same order.
+    pub(crate) fn new(protocol: &'p Protocol, graph: &Builder) -> Self {
         let mut carriers = vec![Vec::new(); protocol.parameters.len()];
         let mut sights = vec![Vec::new(); protocol.roles.len()];
-        let mut carried = Vec::with_capacity(sends.len());
-        for (id, &send) in protocol.message_ids().zip(sends) {
-            let message = &protocol[id];
-            let mut own: Vec<_> = message.carried().map(|u| u.parameter).collect();
+        let mut carried = Vec::with_capacity(protocol.messages.len());
+        for message in protocol.message_ids() {
+            let schema = &protocol[message];
+            let exchange = graph.get(ExchangeId::new(message.index()));
+            let mut own: Vec<_> = schema.carried().map(|u| u.parameter).collect();
             own.sort_unstable();
-            own.iter().for_each(|p| carriers[p.index()].push(id));
+            for parameter in &own {
+                carriers[parameter.index()].push(message);
+            }
             carried.push(own);
-            sights[message.sender.index()].push((id, send));
-            for (&role, reception) in message.recipients.iter().zip(send + 1..) {
-                if role != message.sender {
-                    sights[role.index()].push((id, reception));
+            sights[schema.sender.index()].push(Sight { message, event: exchange.send });
+            for (position, &role) in schema.recipients.iter().enumerate() {
+                if role != schema.sender {
+                    sights[role.index()]
+                        .push(Sight { message, event: exchange.reception(position) });
                 }
             }
         }
@@ -55,11 +68,21 @@ impl<'p> Knowledge<'p> {
             let sender = protocol[*binders.first()?].sender;
             binders.iter().all(|&other| protocol[other].sender == sender).then_some(sender)
         };
-        let owner = binders.iter().map(owner).collect();
-        Self { protocol, binders, owner, carried, carriers, sights, sources: Map::default() }
+        let owners = binders.iter().map(owner).collect();
+        Self { protocol, binders, owners, carried, carriers, sights, sources: Map::default() }
     }
 
-    pub(crate) fn carries(&self, message: MessageId, parameter: ParameterId) -> bool {
+    pub(crate) fn sources(&self, id: SourcesId) -> &Sources {
+        &self.sources[id.index()]
+    }
+
+    /// The event by which `role` comes to have `message`, if it ever does.
+    pub(crate) fn sight(&self, role: RoleId, message: MessageId) -> Option<Sight> {
+        let sights = &self.sights[role.index()];
+        Some(sights[sights.binary_search_by_key(&message, |sight| sight.message).ok()?])
+    }
+
+    fn carries(&self, message: MessageId, parameter: ParameterId) -> bool {
         self.carried[message.index()].binary_search(&parameter).is_ok()
     }
 
@@ -70,48 +93,51 @@ impl<'p> Knowledge<'p> {
         parameter: ParameterId,
         meter: &mut Meter<'_>,
     ) -> Result<Vec<Sight>, Stop> {
-        let (sights, carriers) = (&self.sights[role.index()], &self.carriers[parameter.index()]);
+        let sights = &self.sights[role.index()];
+        let carriers = &self.carriers[parameter.index()];
         meter.spend(sights.len().min(carriers.len()))?;
-        Ok(if sights.len() < carriers.len() {
-            sights
-                .iter()
-                .copied()
-                .filter(|&(message, _)| self.carries(message, parameter))
-                .collect()
+        // Either list can be long, so the shorter one is read.
+        Ok(if sights.len() < 4 * carriers.len() {
+            sights.iter().copied().filter(|sight| self.carries(sight.message, parameter)).collect()
         } else {
-            let position = |message| sights.binary_search_by_key(message, |sight| sight.0).ok();
-            carriers.iter().filter_map(position).map(|index| sights[index]).collect()
+            carriers.iter().filter_map(|&message| self.sight(role, message)).collect()
         })
     }
 
-    /// The index in `sources` for this role and parameter.
     pub(crate) fn sources_of(
         &mut self,
         role: RoleId,
         parameter: ParameterId,
         meter: &mut Meter<'_>,
-    ) -> Result<usize, Stop> {
+    ) -> Result<SourcesId, Stop> {
         if let Some(index) = self.sources.get_index_of(&(role, parameter)) {
-            return Ok(index);
+            return Ok(SourcesId::new(index));
         }
         let mut sights = self.carrying(role, parameter, meter)?;
-        // A role cannot send as `in`, or be told, what nobody could have had before it did.
-        let owned = self.owner[parameter.index()] == Some(role);
-        sights.retain(|(message, _)| match self.protocol[*message].sender == role {
-            true => self.binders[parameter.index()].binary_search(message).is_ok(),
-            false => !owned,
+        // A role cannot send as `in`, or be told, what nobody could have had before it did. Leaving
+        // those out also keeps a message from supporting itself in the solver's eyes.
+        let is_owner = self.owners[parameter.index()] == Some(role);
+        sights.retain(|sight| {
+            if self.protocol[sight.message].sender == role {
+                self.binders[parameter.index()].binary_search(&sight.message).is_ok()
+            } else {
+                !is_owner
+            }
         });
-        let first = sights.first().map_or(&[][..], |sight| &self.carried[sight.0.index()]);
-        let shared = |p: &ParameterId| sights.iter().all(|sight| self.carries(sight.0, *p));
-        let common = first.iter().copied().take(WIDEST).filter(shared).collect();
-        Ok(self.sources.insert_full((role, parameter), Sources { sights, common }).0)
+        let first = sights.first().map_or(&[][..], |sight| &self.carried[sight.message.index()]);
+        let is_shared =
+            |other: &ParameterId| sights.iter().all(|sight| self.carries(sight.message, *other));
+        let common = first.iter().copied().take(WIDEST).filter(is_shared).collect();
+        Ok(SourcesId::new(
+            self.sources.insert_full((role, parameter), Sources { sights, common }).0,
+        ))
     }
 
     /// Whether every source of a parameter is tied to the keys of `message` whenever those keys
     /// allow it to be sent. If so, to have seen the parameter at all is to know it.
     pub(crate) fn always_tied(
         &mut self,
-        sources: usize,
+        sources: SourcesId,
         message: MessageId,
         meter: &mut Meter<'_>,
     ) -> Result<bool, Stop> {
@@ -119,13 +145,15 @@ impl<'p> Knowledge<'p> {
         let mut anchors: Vec<_> = schema.keys().collect();
         for key in schema.uses.iter().filter(|u| u.key && u.adornment == Adornment::In) {
             if !self.protocol[key.parameter].is_given() {
-                let index = self.sources_of(schema.sender, key.parameter, meter)?;
-                anchors.extend(&self.sources[index].common);
+                let of_key = self.sources_of(schema.sender, key.parameter, meter)?;
+                anchors.extend(&self.sources(of_key).common);
             }
         }
-        let sights = &self.sources[sources].sights;
+        let sights = &self.sources(sources).sights;
         meter.spend(schema.uses.len() + anchors.len() * sights.len())?;
-        Ok(sights.iter().all(|sight| anchors.iter().any(|&anchor| self.carries(sight.0, anchor))))
+        Ok(sights
+            .iter()
+            .all(|sight| anchors.iter().any(|&anchor| self.carries(sight.message, anchor))))
     }
 
     /// The events that could lie on a shortest chain from the keys of `message` to `parameter`.
@@ -143,26 +171,28 @@ impl<'p> Knowledge<'p> {
         while let Some(&from) = reached.get_index(next) {
             next += 1;
             for sight in self.carrying(schema.sender, from, meter)? {
-                let carried = &self.carried[sight.0.index()];
+                let carried = &self.carried[sight.message.index()];
                 if support.insert(sight) {
                     meter.spend(4 * STATE + 4 * carried.len())?;
-                    if !carried.iter().any(|p| keys.contains(p)) {
+                    if !carried.iter().any(|other| keys.contains(other)) {
                         reached.extend(carried);
                     }
                 }
             }
         }
-        let local = |p: &ParameterId| match keys.contains(p) {
-            true => Some(0),
-            false => reached.get_index_of(p).map(|index| index as u32 + 1),
+        let number = |other: &ParameterId| {
+            if keys.contains(other) {
+                Some(Chain::KEYS)
+            } else {
+                Some(Chain::SOUGHT + reached.get_index_of(other)?)
+            }
         };
-        let link = |&(message, event): &Sight| {
-            (event, self.carried[message.index()].iter().filter_map(local).collect())
+        let link = |sight: &Sight| {
+            (sight.event, self.carried[sight.message.index()].iter().filter_map(number).collect())
         };
         Ok(Chain {
             links: support.iter().map(link).collect(),
-            memory: Vec::new(),
-            parameters: reached.len() + 1,
+            values: Chain::SOUGHT + reached.len(),
         })
     }
 }

@@ -1,259 +1,252 @@
-//! A depth-first search that reaches every finished run, up to reordering and forgotten facts.
+//! Settles claims about a graph: by sample runs where it can, and otherwise with the solver.
 
-use std::collections::VecDeque;
+use tosca_types::Stop;
 
-use crate::budget::{Meter, STATE, Stop};
-use crate::graph::{Graph, Id, Node};
-use crate::slice::{obstacles, slice};
-use crate::state::State;
-use crate::stubborn::{Stubborn, is_independent};
-use crate::unfounded::kill_unfounded;
+use crate::budget::Meter;
+use crate::claim::Claim;
+use crate::formula::{Formula, Prior};
+use crate::graph::{ExchangeId, FactId, Graph, Node, Reachable};
+use crate::run::{Delivery, Run};
+use crate::{exclusion, nearby, sample};
 
-/// The properties whose failures are wanted.
-#[derive(Clone, Copy, Debug)]
+/// This many runs are played to their end even if they show nothing new.
+const FINISHED_SAMPLES: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Properties {
     pub safe: bool,
     pub live: bool,
 }
 
-/// The part of a run that is to blame for a failure.
-pub(crate) enum Witness {
-    /// Its last event binds again what this earlier one bound.
-    Unsafe { run: Vec<Id>, first: Id },
-    /// However it goes on, it leaves this goal unbound.
-    Stuck { run: Vec<Id>, goal: Id },
+/// What a listener wants after a run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Next {
+    Continue,
+    Halt,
 }
 
-pub(crate) struct Query<'q> {
-    pub included: &'q dyn Fn(Node) -> bool,
-    pub properties: Properties,
-    /// The most witnesses to keep for each property, each about a different parameter.
-    pub witnesses: usize,
-    /// Whether to end at the first witness.
-    pub hasty: bool,
+/// It hears of each run that breaks some claims, and has them all in causal order.
+pub(crate) type Listener<'l> = &'l mut dyn FnMut(&mut Run<'_>, &[Claim]) -> Next;
+
+pub(crate) struct Search<'g> {
+    graph: &'g Graph,
+    run: Run<'g>,
+    reachable: Reachable,
+    /// The claims that are neither broken nor proved.
+    open: Vec<Claim>,
+    /// By exchange, whether some run has sent it, and whether some finished run has not.
+    pub sent: Vec<bool>,
+    pub avoided: Vec<bool>,
+    priors: Vec<Prior>,
+    proves_never: bool,
+    halted: bool,
 }
 
-pub(crate) struct Results {
-    pub witnesses: Vec<Witness>,
-    /// By node: whether the event happens in some run, and whether some finished run lacks it.
-    pub possible: Vec<bool>,
-    pub avoidable: Vec<bool>,
-    /// Each probe that happened, with the events that met its needs.
-    pub probes: Vec<(Id, Vec<Id>)>,
-    pub stop: Option<Stop>,
-}
+impl<'g> Search<'g> {
+    /// It asks whether each exchange is always sent, and for those that are `doubted` whether never.
+    pub(crate) fn new(
+        graph: &'g Graph,
+        absent: &'g [bool],
+        properties: Properties,
+        doubted: impl Fn(ExchangeId) -> bool,
+    ) -> Self {
+        let reachable = graph.reachable(|node| match node {
+            Node::Event(event) => !absent[graph.exchange_of(event).index()],
+            Node::Fact(_) => true,
+        });
+        let mut priors = vec![Prior::Never; graph.exchanges.len()];
+        let mut open = Vec::new();
+        for &event in reachable.events.iter().filter(|&&event| graph[event].recipient.is_none()) {
+            let exchange = graph.exchange_of(event);
+            priors[exchange.index()] = Prior::Open;
+            open.extend(doubted(exchange).then_some(Claim::NeverSent(exchange)));
+            open.extend(graph[exchange].message().map(|_| Claim::AlwaysSent(exchange)));
+        }
+        if properties.live {
+            let mut goals = graph.goals.clone();
+            let depth = |goal: &FactId| {
+                reachable.supporters[goal.index()]
+                    .map_or(Some(usize::MAX), |event| reachable.depths[event.index()])
+            };
+            goals.sort_by_key(depth);
+            open.extend(goals.into_iter().map(Claim::Complete));
+        }
+        if properties.safe {
+            open.extend((0..graph.conflicts.len()).map(Claim::Consistent));
+        }
+        Self {
+            graph,
+            run: Run::new(graph, absent),
+            reachable,
+            open,
+            sent: vec![false; graph.exchanges.len()],
+            avoided: priors.iter().map(|&prior| prior == Prior::Never).collect(),
+            priors,
+            proves_never: true,
+            halted: false,
+        }
+    }
 
-pub(crate) fn search(graph: &Graph, query: &Query<'_>, meter: &mut Meter<'_>) -> Results {
-    let unset = || vec![false; graph.len()];
-    let wanted = |asked: bool| if asked { query.witnesses } else { 0 };
-    let mut search = Search {
-        state: State::new(graph, query.included),
-        stubborn: Stubborn::new(graph.len()),
-        results: Results {
-            witnesses: Vec::new(),
-            possible: unset(),
-            avoidable: unset(),
-            probes: Vec::new(),
-            stop: None,
-        },
-        witnessed: unset(),
-        unsafe_wanted: wanted(query.properties.safe),
-        stuck_wanted: wanted(query.properties.live),
-        unavoided: graph.sends.clone(),
-        visited: Vec::new(),
-        choices: Vec::new(),
-        branches: Vec::new(),
-        late: VecDeque::new(),
-        query,
-        meter,
-    };
-    search.results.stop = search.run().err();
-    search.results
-}
+    /// Sample runs still aim at the doubted exchanges, but the solver is not asked about them.
+    pub(crate) fn skip_proofs_of_never(&mut self) {
+        self.proves_never = false;
+    }
 
-/// A state with several events to try. Those left are `choices[first_choice..]`.
-struct Branch {
-    mark: usize,
-    first_choice: usize,
-}
+    /// Whether any claim of this kind is left unsettled.
+    pub(crate) fn is_open(&self, kind: impl Fn(&Claim) -> bool) -> bool {
+        self.open.iter().any(kind)
+    }
 
-struct Search<'a, 'b> {
-    state: State<'a>,
-    stubborn: Stubborn,
-    query: &'a Query<'a>,
-    meter: &'a mut Meter<'b>,
-    results: Results,
-    witnessed: Vec<bool>,
-    unsafe_wanted: usize,
-    stuck_wanted: usize,
-    /// The sends that every finished run so far has had.
-    unavoided: Vec<Id>,
-    /// By [`crate::key::Key::root`].
-    visited: Vec<bool>,
-    choices: Vec<Id>,
-    branches: Vec<Branch>,
-    /// Forwards go after other events, so that they get the blame only when they must.
-    late: VecDeque<Id>,
-}
+    /// By exchange: whether every finished run sends it, if that is settled.
+    pub(crate) fn must_send(&self) -> Vec<Option<bool>> {
+        let mut must: Vec<_> = self.avoided.iter().map(|&avoided| Some(!avoided)).collect();
+        for &claim in &self.open {
+            if let Claim::AlwaysSent(exchange) = claim {
+                must[exchange.index()] = None;
+            }
+        }
+        must
+    }
 
-impl Search<'_, '_> {
-    fn run(&mut self) -> Result<(), Stop> {
-        self.advance()?;
-        while let Some(&Branch { mark, first_choice }) = self.branches.last() {
-            if self.query.hasty && !self.results.witnesses.is_empty() {
+    /// By exchange that was doubted: whether some run sends it, if that is settled.
+    pub(crate) fn can_send(&self) -> Vec<Option<bool>> {
+        let mut can: Vec<_> = self.sent.iter().map(|&sent| Some(sent)).collect();
+        for &claim in &self.open {
+            if let Claim::NeverSent(exchange) = claim
+                && !self.sent[exchange.index()]
+            {
+                can[exchange.index()] = None;
+            }
+        }
+        can
+    }
+
+    /// Goes on until every claim is settled, or the listener or the budget ends it.
+    pub(crate) fn settle(
+        &mut self,
+        listener: Listener<'_>,
+        meter: &mut Meter<'_>,
+    ) -> Result<(), Stop> {
+        self.sample(listener, meter)?;
+        if self.halted {
+            return Ok(());
+        }
+        let lessons =
+            nearby::prove(self.graph, &mut self.open, &mut self.priors, &self.reachable, meter)?;
+        exclusion::prove(self.graph, &mut self.open, &self.reachable, meter)?;
+        if self.open.is_empty() {
+            return Ok(());
+        }
+        self.solve(&lessons, listener, meter)
+    }
+
+    fn sample(&mut self, listener: Listener<'_>, meter: &mut Meter<'_>) -> Result<(), Stop> {
+        let mut targets = Vec::new();
+        for round in 0.. {
+            self.run.replay([]);
+            sample::aim(&mut self.run, &targets, &self.reachable);
+            let hits = targets.iter().filter(|&&target| self.run.has_sent(target)).count();
+            // One of 200 rival bids is no reason to play the rest of the auction again.
+            let is_finished = round < FINISHED_SAMPLES || hits * 16 > self.graph.exchanges.len();
+            if is_finished {
+                let delivery = if round % 2 == 0 { Delivery::AtOnce } else { Delivery::Late };
+                // What is known to be optional goes first, in the hope of displacing something else.
+                self.run.finish(delivery, |exchange| self.avoided[exchange.index()]);
+                self.learn_from_finished_run(listener);
+            } else {
+                self.learn_from_unfinished_run(&targets, listener);
+            }
+            meter.spend(self.run.take_work())?;
+            if round == 0 {
+                targets.extend(self.open.iter().filter_map(|&claim| match claim {
+                    Claim::NeverSent(exchange) => Some(exchange),
+                    Claim::AlwaysSent(_) | Claim::Complete(_) | Claim::Consistent(_) => None,
+                }));
+            }
+            targets.retain(|target| !self.sent[target.index()]);
+            if self.halted || round >= FINISHED_SAMPLES && (hits == 0 || targets.is_empty()) {
                 break;
             }
-            if self.choices.len() == first_choice {
-                self.branches.pop();
-            } else if let Some(event) = self.choices.pop() {
-                self.state.undo(mark);
-                self.fire(event)?;
-                self.advance()?;
-            }
         }
-        Ok(())
-    }
-
-    /// Goes on until the run is finished, or there is a real choice.
-    fn advance(&mut self) -> Result<(), Stop> {
-        loop {
-            self.fire_independent()?;
-            let Some(seed) = self.state.enabled().next() else { return self.finish() };
-            if !self.state.doubted.is_empty() {
-                self.bury()?;
-                continue;
-            }
-            let first_choice = self.choices.len();
-            self.stubborn.choose(&mut self.state, seed, &mut self.choices);
-            if self.choices.len() > first_choice + 1 {
-                return self.branch(first_choice);
-            }
-            self.choices.truncate(first_choice);
-            self.fire(seed)?;
-        }
-    }
-
-    fn fire_independent(&mut self) -> Result<(), Stop> {
-        loop {
-            let event = match self.state.woken.pop() {
-                Some(event) if self.state.graph.is_forward(event) => {
-                    self.late.push_back(event);
-                    continue;
-                }
-                woken => woken.or_else(|| self.late.pop_front()),
-            };
-            let Some(event) = event else { return Ok(()) };
-            if self.state.is_enabled(event) && is_independent(&self.state, event) {
-                self.fire(event)?;
-            }
-        }
-    }
-
-    fn branch(&mut self, first_choice: usize) -> Result<(), Stop> {
-        let stored = self.state.key.stored();
-        let root = self.state.key.root();
-        self.visited.resize(self.state.key.stored(), false);
-        if std::mem::replace(&mut self.visited[root], true) {
-            self.choices.truncate(first_choice);
-        } else {
-            // Choices are taken from the end.
-            self.choices[first_choice..].reverse();
-            self.choices[first_choice..].sort_by_key(|&event| !self.state.graph.is_forward(event));
-            self.branches.push(Branch { mark: self.state.mark(), first_choice });
-        }
-        self.charge(
-            STATE * (1 + 3 * (self.state.key.stored() - stored))
-                + 4 * (self.choices.len() - first_choice),
-        )
-    }
-
-    fn fire(&mut self, event: Id) -> Result<(), Stop> {
-        self.charge(STATE)?;
-        let graph = self.state.graph;
-        let is_new = !std::mem::replace(&mut self.results.possible[event as usize], true);
-        if is_new && matches!(graph.node(event), Node::Probe(_)) {
-            let causes = graph.needs.facts.of(event).iter().map(|&fact| self.state[fact].cause);
-            self.results.probes.push((event, causes.collect()));
-        }
-        let is_news = |&&fact: &&Id| {
-            self.unsafe_wanted > 0 && self.state[fact].on && !self.witnessed[fact as usize]
-        };
-        // The earliest clash, since the steps that lead to a later one might hold another.
-        let when = |&&fact: &&Id| {
-            self.state.run.iter().position(|&earlier| earlier == self.state[fact].cause)
-        };
-        if let Some(&fact) = graph.conflicts.facts.of(event).iter().filter(is_news).min_by_key(when)
-        {
-            self.unsafe_wanted -= 1;
-            self.witnessed[fact as usize] = true;
-            let mut run =
-                slice(&self.state, graph.needs.facts.of(event).iter().copied().chain([fact]));
-            let binds = |earlier: &Id| graph.produces.facts.of(*earlier).contains(&fact);
-            let first = run.iter().copied().find(binds).unwrap_or(event);
-            run.push(event);
-            self.state.work += self.state.run.len();
-            self.results.witnesses.push(Witness::Unsafe { run, first });
-        }
-        self.state.fire(event);
-        Ok(())
-    }
-
-    /// Kills what depends on impossible facts. This waits for a real choice, because a run that
-    /// just ends need not pay for all that it left undone.
-    fn bury(&mut self) -> Result<(), Stop> {
-        let graph = self.state.graph;
-        let mut lost = None;
-        while let Some(fact) = self.state.doubted.pop() {
-            let cell = self.state[fact];
-            if !cell.on && cell.producers > 0 {
-                kill_unfounded(&mut self.state, fact);
-            } else if !cell.on {
-                self.state.work += graph.needs.events.of(fact).len();
-                graph.needs.events.of(fact).iter().for_each(|&event| self.state.kill(event));
-                if cell.goal && !self.witnessed[fact as usize] {
-                    lost = lost
-                        .into_iter()
-                        .chain([fact])
-                        .min_by_key(|&goal| graph.order.depth[goal as usize]);
-                }
-            }
-            self.charge(1)?;
-        }
-        lost.into_iter().for_each(|goal| self.stuck(goal, false));
-        Ok(())
-    }
-
-    fn finish(&mut self) -> Result<(), Stop> {
-        let (state, avoidable) = (&self.state, &mut self.results.avoidable);
-        let mut work = self.unavoided.len() / 8;
-        self.unavoided.retain(|&send| {
-            avoidable[send as usize] |= !state[send].on;
-            !avoidable[send as usize]
+        self.open.retain(|claim| match claim {
+            Claim::NeverSent(exchange) => self.proves_never && !self.sent[exchange.index()],
+            Claim::AlwaysSent(_) | Claim::Complete(_) | Claim::Consistent(_) => true,
         });
-        if state.open_goals > 0 && self.stuck_wanted > 0 {
-            work += state.graph.goals.len();
-            let open = state.graph.goals.iter().find(|&&goal| !state[goal].on);
-            if let Some(&goal) = open.filter(|&&goal| !self.witnessed[goal as usize]) {
-                self.stuck(goal, true);
+        Ok(())
+    }
+
+    fn learn_from_unfinished_run(&mut self, targets: &[ExchangeId], listener: Listener<'_>) {
+        let mut broken = Vec::new();
+        for &target in targets.iter().filter(|&&target| self.run.has_sent(target)) {
+            self.sent[target.index()] = true;
+            broken.push(Claim::NeverSent(target));
+        }
+        self.halted |= listener(&mut self.run, &broken) == Next::Halt;
+    }
+
+    fn learn_from_finished_run(&mut self, listener: Listener<'_>) {
+        let run = &mut self.run;
+        let broken: Vec<_> = self.open.extract_if(.., |claim| claim.is_broken_by(run)).collect();
+        run.add_work(self.open.len() + self.graph.exchanges.len());
+        for exchange in self.graph.exchange_ids() {
+            let record = if run.has_sent(exchange) { &mut self.sent } else { &mut self.avoided };
+            record[exchange.index()] = true;
+        }
+        // One counterexample settles a property.
+        if broken.iter().any(|claim| matches!(claim, Claim::Complete(_))) {
+            self.open.retain(|claim| !matches!(claim, Claim::Complete(_)));
+        }
+        if broken.iter().any(|claim| matches!(claim, Claim::Consistent(_))) {
+            self.open.retain(|claim| !matches!(claim, Claim::Consistent(_)));
+        }
+        self.halted |= listener(run, &broken) == Next::Halt;
+    }
+
+    /// Asks for a run that breaks any open claim, until there is none. One run often breaks many.
+    fn solve(
+        &mut self,
+        lessons: &[Vec<(ExchangeId, bool)>],
+        listener: Listener<'_>,
+        meter: &mut Meter<'_>,
+    ) -> Result<(), Stop> {
+        for &claim in &self.open {
+            match claim {
+                Claim::NeverSent(exchange) => self.priors[exchange.index()] = Prior::Leaning(true),
+                Claim::AlwaysSent(exchange) => {
+                    self.priors[exchange.index()] = Prior::Leaning(false)
+                }
+                Claim::Complete(_) | Claim::Consistent(_) => {}
             }
         }
-        self.charge(work)
-    }
-
-    fn stuck(&mut self, goal: Id, finished: bool) {
-        if self.stuck_wanted > 0 {
-            self.stuck_wanted -= 1;
-            self.witnessed[goal as usize] = true;
-            let obstacles = obstacles(&self.state, &[goal], finished, self.query.included);
-            let run =
-                slice(&self.state, obstacles.values().copied().filter(|&fact| self.state[fact].on));
-            self.state.work += self.state.run.len() + obstacles.len();
-            self.results.witnesses.push(Witness::Stuck { run, goal });
+        let mut formula = Formula::whole(self.graph, &self.priors);
+        for lesson in lessons {
+            let literal =
+                |&(exchange, is_sent): &(ExchangeId, bool)| formula.literal(exchange) ^ !is_sent;
+            let clause: Vec<_> = lesson.iter().map(literal).collect();
+            formula.sat.clause(clause);
         }
-    }
-
-    fn charge(&mut self, work: usize) -> Result<(), Stop> {
-        self.state.killed.drain(..).for_each(|event| self.results.avoidable[event as usize] = true);
-        self.meter.spend(work + std::mem::take(&mut self.state.work))
+        let sends =
+            self.reachable.events.iter().filter(|&&event| self.graph[event].recipient.is_none());
+        let region: Vec<_> = sends.map(|&send| self.graph.exchange_of(send)).collect();
+        while !self.open.is_empty() && !self.halted {
+            let breaches: Vec<_> =
+                self.open.iter().map(|claim| claim.breach(&mut formula, &self.priors)).collect();
+            let asked = formula.sat.fresh();
+            formula.sat.clause(breaches.into_iter().chain([!asked]));
+            match formula.solve(&[asked], &region, meter)? {
+                Some(events) => {
+                    self.run.replay(events.iter().copied());
+                    assert!(
+                        self.run.events == events && self.run.is_finished(),
+                        "the solver's run is not a finished run"
+                    );
+                    self.learn_from_finished_run(listener);
+                    meter.spend(self.run.take_work())?;
+                }
+                None => self.open.clear(),
+            }
+            formula.sat.clause([!asked]);
+        }
+        Ok(())
     }
 }

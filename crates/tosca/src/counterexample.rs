@@ -3,10 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use bspl_syntax::Protocol;
+use bspl_syntax::{ParameterId, Protocol};
 use tosca_explain::Story;
+use tosca_types::internal::key;
 
-use crate::{Action, Schema};
+use crate::{Action, Key, Schema};
 
 /// A legal run that shows a protocol to be unsafe or stuck.
 ///
@@ -24,6 +25,7 @@ pub struct Step<'c> {
     role: &'c str,
     action: Action,
     schema: Schema<'c>,
+    keys: &'c [(ParameterId, usize)],
 }
 
 impl<'c> Step<'c> {
@@ -41,6 +43,15 @@ impl<'c> Step<'c> {
     pub fn schema(&self) -> Schema<'c> {
         self.schema
     }
+
+    /// In a run with [several instances](crate::Verifier::instances), which binding of each key the
+    /// message has, counting from 1.
+    pub fn key(&self) -> Option<Key> {
+        let pair = |&(parameter, binding): &(ParameterId, usize)| {
+            (self.schema.protocol[parameter].name.clone(), (binding as u64).into())
+        };
+        (!self.keys.is_empty()).then(|| key(self.keys.iter().map(pair)))
+    }
 }
 
 impl Counterexample {
@@ -50,6 +61,7 @@ impl Counterexample {
             role: &self.protocol[step.role].name,
             action: step.action,
             schema: Schema { protocol: &self.protocol, id: step.message },
+            keys: &step.keys,
         })
     }
 

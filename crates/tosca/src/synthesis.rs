@@ -92,7 +92,7 @@ impl Synthesizer {
         let input = Input { protocol: &protocol.flat, definitions: &protocol.definitions() };
         let Contract { model, plan, limits, .. } = &*commitments.contract;
         let mut result = tosca_compose::synthesize(input, model, plan, &self.options, limits)?;
-        let report = result.input.take().map(|analysis| Report::new(protocol, analysis));
+        let report = result.input.take().map(|analysis| Report::new(protocol, analysis, None));
         Ok(Synthesis(Arc::new(Shared {
             result: Arc::new(result),
             commitments: commitments.clone(),

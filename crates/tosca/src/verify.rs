@@ -3,15 +3,19 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use tosca_source::{Code, Diagnostics, Problem};
-use tosca_verify::{Analysis, Budget, Finding};
+use tosca_explain::{unsafe_with_two, warn_of_unsent};
+use tosca_source::Diagnostics;
+use tosca_verify::{Analysis, Budget, Finding, verify, verify_instances};
 
 use crate::{Counterexample, Diagnostic, Protocol, Schema, Stop};
 
+/// The look at two instances only gives a warning, so it gets at most this many states.
+const STATES_FOR_A_WARNING: u64 = 1_000_000;
+
 /// Decides safety and liveness exactly, or says that it could not.
 ///
-/// It considers one enactment, in which each schema is sent at most once, so it does not explore
-/// several instances of a sub-key.
+/// It considers one enactment, with one instance of each sub-key unless it is given
+/// [more](Verifier::instances).
 ///
 /// ```
 /// use tosca::{Protocol, Verdict, Verifier};
@@ -34,6 +38,7 @@ use crate::{Counterexample, Diagnostic, Protocol, Schema, Stop};
 #[derive(Clone, Debug, Default)]
 pub struct Verifier {
     pub(crate) budget: Budget,
+    instances: Option<usize>,
 }
 
 impl Verifier {
@@ -61,9 +66,33 @@ impl Verifier {
         self
     }
 
+    /// Decides safety with up to this many bindings of each sub-key, such as lines of an order.
+    /// Liveness is still decided for one.
+    #[must_use]
+    pub fn instances(mut self, count: usize) -> Self {
+        self.instances = Some(count);
+        self
+    }
+
     /// Runs the search.
     pub fn check(&self, protocol: &Protocol) -> Report {
-        Report::new(protocol, tosca_verify::verify(&protocol.flat, &self.budget))
+        let mut analysis = verify(&protocol.flat, &self.budget);
+        let mut with_two = None;
+        match self.instances {
+            _ if analysis.safe != Finding::Holds => {}
+            Some(0 | 1) => {}
+            Some(count) => analysis.safe = verify_instances(&protocol.flat, count, &self.budget),
+            None => {
+                let budget = Budget {
+                    states: self.budget.states.min(STATES_FOR_A_WARNING),
+                    ..self.budget.clone()
+                };
+                if let Finding::Fails(run) = verify_instances(&protocol.flat, 2, &budget) {
+                    with_two = Some(Counterexample { protocol: protocol.flat.clone(), run });
+                }
+            }
+        }
+        Report::new(protocol, analysis, with_two)
     }
 }
 
@@ -93,11 +122,21 @@ pub struct Report {
     can_send: Vec<Option<bool>>,
     must_send: Vec<Option<bool>>,
     states: u64,
+    unsafe_instances: Option<Counterexample>,
     warnings: Vec<Diagnostic>,
 }
 
 impl Report {
-    pub(crate) fn new(protocol: &Protocol, analysis: Analysis) -> Self {
+    pub(crate) fn new(
+        protocol: &Protocol,
+        analysis: Analysis,
+        unsafe_instances: Option<Counterexample>,
+    ) -> Self {
+        let mut warnings = Diagnostics::new(&protocol.limits);
+        warn_of_unsent(&protocol.flat, &analysis, &mut warnings);
+        if let Some(run) = &unsafe_instances {
+            warnings.push(unsafe_with_two(&protocol.flat, &run.run));
+        }
         let Analysis { safe, live, can_send, must_send, states } = analysis;
         let [safe, live] = [safe, live].map(|finding| match finding {
             Finding::Holds => Verdict::Holds,
@@ -106,14 +145,8 @@ impl Report {
             }
             Finding::Undecided(stop) => Verdict::Undecided(stop),
         });
-        let mut warnings = Diagnostics::new(&protocol.limits);
-        for (message, _) in
-            protocol.flat.messages.iter().zip(&can_send).filter(|(_, can)| **can == Some(false))
-        {
-            let text = format!("`{}` can never be sent in `{}`", message.name, protocol.name());
-            warnings.push(Problem::warning(Code::NeverSent, text).at(message.location.clone()));
-        }
         Self {
+            unsafe_instances,
             safe,
             live,
             can_send,
@@ -153,7 +186,13 @@ impl Report {
         self.states
     }
 
-    /// A warning at each message that can never be sent.
+    /// If the protocol is safe with one instance of each sub-key but was found unsafe with two, that
+    /// run. There is then a warning too.
+    pub fn unsafe_instances(&self) -> Option<&Counterexample> {
+        self.unsafe_instances.as_ref()
+    }
+
+    /// A warning at each message that can never be sent, and of [`Report::unsafe_instances`].
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }

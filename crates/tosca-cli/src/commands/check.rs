@@ -1,3 +1,4 @@
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
@@ -29,6 +30,9 @@ pub(crate) struct Args {
     /// The most states that a search may visit [default: 20000000]
     #[arg(long, value_name = "STATES")]
     budget: Option<u64>,
+    /// Decide safety with up to this many bindings of each sub-key, such as lines of an order
+    #[arg(long, value_name = "N")]
+    instances: Option<NonZeroUsize>,
     /// With `mermaid`, print counterexamples as sequence diagrams, and verdicts on standard error
     #[arg(long, value_enum, default_value = "text", conflicts_with = "json")]
     format: RunFormat,
@@ -49,7 +53,10 @@ fn check_file(
     session: &Session,
 ) -> Result<Status, Failure> {
     let Input { name: file, bytes } = session.read(path)?;
-    let verifier = progress::verifier(args.budget);
+    let mut verifier = progress::verifier(args.budget);
+    if let Some(count) = args.instances {
+        verifier = verifier.instances(count.get());
+    }
     let protocols = session.reader.protocols(&file, &bytes)?;
     let synthesize = |cupid: &Input| {
         let top = session.reader.protocol(&file, &bytes)?;
@@ -67,15 +74,17 @@ fn check_file(
             .as_ref()
             .filter(|(top, _)| top.name() == protocol.name())
             .map(|(_, synthesis)| synthesis);
-        let found = synthesis
-            .and_then(Synthesis::report)
-            .cloned()
-            .unwrap_or_else(|| verifier.check(protocol));
+        let found = verifier.check(protocol);
         let about_commitments = synthesis
             .into_iter()
             .flat_map(Synthesis::warnings)
             .filter(|warning| warning.file() != Some(&file));
         report(protocol.warnings().iter().chain(found.warnings()).chain(about_commitments));
+        report(
+            found
+                .unsafe_instances()
+                .map(|run| format!("With two instances:\n{}", indented(run).trim_end())),
+        );
         let checked = Checked {
             file: &file,
             protocol,
@@ -147,6 +156,8 @@ struct JsonEvent<'a> {
     role: &'a str,
     action: &'static str,
     message: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    key: Option<json::OwnedKey>,
 }
 
 impl<'a> Checked<'a> {
@@ -188,6 +199,7 @@ impl<'a> Checked<'a> {
             role: step.role(),
             action: if step.action() == Action::Send { "send" } else { "receive" },
             message: step.schema().name(),
+            key: step.key().map(json::OwnedKey),
         };
         let run = |(fault, run): (_, &'a Counterexample)| JsonRun {
             property: if fault == "unsafe" { "safe" } else { "live" },

@@ -1,6 +1,7 @@
 //! Properties. Each takes its choices from dice, and panics if the product is wrong.
 
 pub mod evaluator;
+pub mod instances;
 pub mod lines;
 pub mod readers;
 pub mod simulation;

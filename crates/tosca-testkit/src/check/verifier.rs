@@ -22,6 +22,16 @@ pub fn agrees_with_exhaustive_search(dice: &mut Dice<'_>) -> Option<(bool, bool)
     );
     assert_eq!((&read.given, &read.required), (&generated.given, &generated.required), "{text}");
 
+    compare_with_exhaustive_search(&protocol, &text, dice.below(120) as u64)
+}
+
+/// Also checks that a search with only `small_budget` never guesses.
+pub fn compare_with_exhaustive_search(
+    protocol: &tosca::Protocol,
+    text: &str,
+    small_budget: u64,
+) -> Option<(bool, bool)> {
+    let read = Protocol::of(protocol);
     let runs = Runs::new(&read)?;
     let space = runs.explore(50_000)?;
     let report = protocol.check();
@@ -31,7 +41,7 @@ pub fn agrees_with_exhaustive_search(dice: &mut Dice<'_>) -> Option<(bool, bool)
         (Some(safe), Some(live)),
         "{text}"
     );
-    let hurried = Verifier::new().budget(dice.below(40) as u64).check(&protocol);
+    let hurried = Verifier::new().budget(small_budget).check(protocol);
     assert!(
         decided(hurried.safe()) != Some(!safe) && decided(hurried.live()) != Some(!live),
         "a guess in {text}"

@@ -9,12 +9,13 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use tosca::{Rules, State};
 use tosca_testkit::Dice;
 use tosca_testkit::check::simulation::World;
-use tosca_testkit::check::{evaluator, lines, syntax, synthesis, verifier};
+use tosca_testkit::check::{evaluator, instances, lines, syntax, synthesis, verifier};
 
 /// Runs `check` on generated dice, and collects what it returns.
 pub(crate) fn for_all<T>(cases: u32, check: impl Fn(&mut Dice<'_>) -> T) -> Vec<T> {
     let mut config = Config { failure_persistence: None, ..Config::default() };
     config.cases = config.cases.max(cases);
+    config.max_shrink_time = 10_000;
     if config.rng_seed == RngSeed::Random {
         config.rng_seed = RngSeed::Fixed(2017);
     }
@@ -43,6 +44,17 @@ fn the_verifier_agrees_with_exhaustive_search() {
         assert!(
             verdicts.iter().filter(|&&met| met == Some(verdict)).count() > 100,
             "too few are {verdict:?}"
+        );
+    }
+}
+
+#[test]
+fn verdicts_on_two_instances_agree_with_real_agents() {
+    let safe = for_all(1_500, instances::agrees_with_real_agents);
+    for verdict in [true, false] {
+        assert!(
+            safe.iter().filter(|&&met| met == Some(verdict)).count() > 15,
+            "too few are {verdict}"
         );
     }
 }

@@ -4,6 +4,10 @@ use std::ops::ControlFlow;
 
 use tosca::{Protocol, Stop, Verdict, Verifier};
 use tosca_benches::families::{Family, Fault};
+use tosca_benches::parties::{Gathering, ballots};
+use tosca_testkit::check::verifier::compare_with_exhaustive_search;
+
+use crate::fixtures::synthesis;
 
 #[test]
 fn every_family_is_decided_in_states_proportional_to_its_size() {
@@ -28,6 +32,51 @@ fn every_family_is_decided_in_states_proportional_to_its_size() {
             assert!(large < 15 * small, "{family:?} {fault:?}: {small} and {large} states");
         }
     }
+}
+
+#[test]
+fn two_hundred_parties_take_a_small_part_of_the_budget() {
+    for gathering in Gathering::ALL {
+        let check = |fault, guards, seed| {
+            let report =
+                Protocol::parse(gathering.protocol(200, fault, guards, seed)).unwrap().check();
+            assert!(
+                report.states() < 2_000_000,
+                "{gathering:?} {fault:?} {seed}: {}",
+                report.states()
+            );
+            report
+        };
+        assert!(check(Fault::None, 0, 0).holds(), "{gathering:?}");
+        assert!(matches!(check(Fault::Unsafe, 0, 0).safe(), Verdict::Fails(_)), "{gathering:?}");
+        assert!(matches!(check(Fault::Stuck, 0, 0).live(), Verdict::Fails(_)), "{gathering:?}");
+        // A guard takes runs away, so it cannot make a protocol unsafe.
+        assert!((0..3).all(|seed| check(Fault::None, 100, seed).safe().holds()), "{gathering:?}");
+    }
+}
+
+#[test]
+fn small_gatherings_with_guards_agree_with_exhaustive_search() {
+    let mut compared = 0;
+    for gathering in Gathering::ALL {
+        for seed in 0..30 {
+            let text = gathering.protocol(3, Fault::ALL[seed % 3], seed / 3, seed);
+            let protocol = Protocol::parse(&text).unwrap();
+            compared += usize::from(compare_with_exhaustive_search(&protocol, &text, 0).is_some());
+        }
+    }
+    assert!(compared > 90, "{compared}");
+}
+
+#[test]
+fn among_two_hundred_members_only_the_forward_that_does_harm_is_sealed() {
+    let harmful = "  Desk -> Head: preempt[in case, in against7, out result]\n}";
+    let bspl = Gathering::Vote.protocol(200, Fault::None, 0, 0).replace('}', harmful);
+    let synthesis = synthesis(&bspl, &ballots(200));
+    assert!(synthesis.is_verified());
+    assert_eq!(synthesis.forwards().len(), 400);
+    let sealed = synthesis.forwards().filter(|forward| forward.is_sealed());
+    assert_eq!(Vec::from_iter(sealed.map(|forward| forward.message())), ["object7"]);
 }
 
 #[test]

@@ -123,6 +123,17 @@ impl Protocol {
         self.roles.iter().position(|role| &*role.name == name).map(RoleId::new)
     }
 
+    /// The messages called `name`, which may be `Protocol/message`.
+    pub fn messages_named(&self, name: &str) -> Vec<MessageId> {
+        let is_named = |message: &Message| match name.rsplit_once('/') {
+            Some((protocol, bare)) => {
+                *message.name == *bare && message.declared_in.iter().any(|own| **own == *protocol)
+            }
+            None => *message.name == *name,
+        };
+        self.message_ids().filter(|&id| is_named(&self[id])).collect()
+    }
+
     /// For each parameter, the messages that bind it.
     pub fn binders(&self) -> Vec<Vec<MessageId>> {
         let mut binders = vec![Vec::new(); self.parameters.len()];

@@ -141,11 +141,16 @@ fn begins_reference(input: &str) -> bool {
     (spaced_name, symbol("(")).parse(input).is_ok()
 }
 
+/// The one rule for keywords: a section's keyword is a name like any other, unless it opens a line.
+/// The printer asks this too, and never starts a line of a list with one.
+pub(crate) fn opens_section(text: &str) -> bool {
+    word(text).is_ok_and(|(_, word)| {
+        [ROLES, PUBLIC, PRIVATE].iter().any(|spellings| is_one_of(word, spellings))
+    })
+}
+
 fn begins_entry(input: &str) -> bool {
-    let is_section = |w: &str| [ROLES, PUBLIC, PRIVATE].iter().any(|k| is_one_of(w, k));
-    word(input).is_ok_and(|(_, w)| is_section(w))
-        || begins_message(input)
-        || begins_reference(input)
+    opens_section(input) || begins_message(input) || begins_reference(input)
 }
 
 /// A declaration list, a message or a reference, added to `protocol`.
@@ -185,7 +190,6 @@ fn declarations<'a, T>(
     let (mut rest, _) = opt(symbol(":")).parse(after_keyword)?;
     loop {
         let next = skip_separators(rest);
-        // A keyword is a name like any other, unless it opens a line.
         let ends = if starts_line(next) { begins_entry(next) } else { begins_message(next) };
         if ends || word(next).is_err() {
             break;

@@ -4,10 +4,10 @@ use std::fmt;
 
 use tosca_source::lex::is_one_of;
 use tosca_source::text::join;
-use tosca_source::{Error, Layout, Limits, Source, Span};
+use tosca_source::{Error, Layout, Limits, Problem, Source, Span};
 
 use crate::ast::{Item, List, Parameter, Protocol};
-use crate::parse::{is_adornment, parse_with_comments};
+use crate::parse::{is_adornment, opens_section, parse, parse_with_comments};
 
 pub fn print(protocols: &[Protocol]) -> String {
     lay_out(protocols, Layout::default())
@@ -16,7 +16,13 @@ pub fn print(protocols: &[Protocol]) -> String {
 /// The source in the standard layout, with its comments.
 pub fn format(source: &Source, limits: &Limits) -> Result<String, Error> {
     let (protocols, masked) = parse_with_comments(source, limits)?;
-    Ok(lay_out(&protocols, Layout::with_comments(source.text(), &masked.comments)))
+    let text = lay_out(&protocols, Layout::with_comments(source.text(), &masked.comments));
+    let reads_back =
+        || parse(&Source::decode(source.name(), text.as_bytes(), usize::MAX).ok()?, limits).ok();
+    if text != source.text() && reads_back() != Some(protocols) {
+        return Err(Problem::unstable_layout(source).into());
+    }
+    Ok(text)
 }
 
 fn lay_out(protocols: &[Protocol], mut layout: Layout<'_>) -> String {
@@ -39,8 +45,13 @@ fn lay_out(protocols: &[Protocol], mut layout: Layout<'_>) -> String {
                 }
                 Item::Reference(r) => (format!("{}(", r.protocol), &r.arguments, ")", r.span),
             };
-            let items: Vec<_> = parameters.iter().map(|p| (p.to_string(), p.span)).collect();
-            layout.list(&head, &items, tail, span);
+            // Between brackets, nothing is a section.
+            let item = |parameter: &Parameter| tosca_source::Item {
+                text: parameter.to_string(),
+                span: parameter.span,
+                is_reserved: false,
+            };
+            layout.list(&head, parameters.iter().map(item), tail, span);
         }
         layout.close("}", protocol.closing_brace);
     }
@@ -54,8 +65,11 @@ fn section<T: fmt::Display>(
     span: fn(&T) -> Span,
 ) {
     if !list.items.is_empty() {
-        let items: Vec<_> = list.items.iter().map(|item| (item.to_string(), span(item))).collect();
-        layout.list(head, &items, "", list.span);
+        let item = |item: &T| {
+            let text = item.to_string();
+            tosca_source::Item { is_reserved: opens_section(&text), text, span: span(item) }
+        };
+        layout.list(head, list.items.iter().map(item), "", list.span);
     }
 }
 

@@ -33,8 +33,8 @@ struct Compiler<'a> {
     batches: Map<RelationId, Batch>,
     /// For each group, the slot that holds its time.
     groups: Map<RelationId, SlotId>,
-    /// The attributes that conditions and obligations read.
-    read: Set<AttributeId>,
+    /// What conditions, joins and obligations read of each schema.
+    read: Set<(SchemaId, AttributeId)>,
 }
 
 impl Schedule {
@@ -47,7 +47,7 @@ impl Schedule {
             stored: Map::default(),
             batches: Map::default(),
             groups: Map::default(),
-            read: Set::default(),
+            read: plan.values_read(model, tracked),
         };
         let mut owners = Map::default();
         for &commitment in tracked {
@@ -108,7 +108,6 @@ impl Compiler<'_> {
             violated: store(self, lifecycle.occurrences[State::Violated as usize]),
         };
         for attribute in tracked.parties.into_iter().flatten() {
-            self.read.insert(attribute);
             if let Some(owed) = lifecycle.owed {
                 let table = self.table_of(owed);
                 self.home(table, attribute);
@@ -130,17 +129,13 @@ impl Compiler<'_> {
                 self.store(stored);
             }
         }
-        match self.plan[relation].operator {
-            Operator::Group(pick, input) => {
-                let members = self.store(input);
-                let table = self.table_of(relation);
-                let slot = self.slot(table);
-                let parent = self.place(members.table, table);
-                self.schedule[members].groups.push(Group { pick, parent, slot });
-                self.groups.insert(relation, slot);
-            }
-            Operator::Filter(_, ref condition) => self.read.extend(condition.variables()),
-            _ => {}
+        if let Operator::Group(pick, input) = self.plan[relation].operator {
+            let members = self.store(input);
+            let table = self.table_of(relation);
+            let slot = self.slot(table);
+            let parent = self.place(members.table, table);
+            self.schedule[members].groups.push(Group { pick, parent, slot });
+            self.groups.insert(relation, slot);
         }
     }
 
@@ -261,9 +256,11 @@ impl Compiler<'_> {
         let mut key = Vec::new();
         let mut values = Vec::new();
         for (position, &attribute) in self.model.vocabulary[schema].attributes.iter().enumerate() {
+            let is_read = self.read.contains(&(schema, attribute));
             if self.plan.home(attribute).is_none() {
-                key.push((attribute, position));
-            } else if self.read.contains(&attribute) {
+                let is_key = self.model.vocabulary[schema].keys.contains(&attribute);
+                key.push((attribute, (is_key || is_read).then_some(position)));
+            } else if is_read {
                 let (home, place) = self.home(table, attribute);
                 self.schedule.tables[home.index()].values += 1;
                 values.push((attribute, position, place));

@@ -13,7 +13,7 @@ use crate::rows::{RowId, RowKey, Rows};
 use crate::schedule::{Affected, Dependent, Group, Place, Schedule, SlotId, StageId};
 use crate::stage::Calculator;
 
-/// Stands in a column for a value that a forward left out.
+/// Stands in a column for a value that nothing reads.
 static UNKNOWN: LazyLock<Value> = LazyLock::new(null);
 
 #[derive(Clone)]
@@ -51,6 +51,10 @@ impl Engine {
         Self { schedule, sheet }
     }
 
+    pub fn schedule(&self) -> &Schedule {
+        &self.schedule
+    }
+
     pub fn now(&self) -> i64 {
         self.sheet.calculator.now
     }
@@ -73,7 +77,9 @@ impl Engine {
     pub fn set(&mut self, schema: SchemaId, values: &[Option<&Value>], time: Option<i64>) {
         let schedule = &*self.schedule;
         let Some(source) = schedule.sources.get(&schema) else { return };
-        let key = source.key.iter().map(|&position| values[position].unwrap_or_else(|| &UNKNOWN));
+        let key = source.key.iter().map(|&position| {
+            position.and_then(|position| values[position]).unwrap_or_else(|| &UNKNOWN)
+        });
         let rows = &mut self.sheet.rows;
         let row = rows.ensure(source.slot.table, key, schedule);
         for &(attribute, position, place) in &source.values {

@@ -44,6 +44,16 @@ pub struct Schedule {
     pub(crate) enactments: Option<TableId>,
 }
 
+impl Schedule {
+    /// The positions of the values that an event of `schema` must have, beyond its keys.
+    pub fn required(&self, schema: SchemaId) -> impl Iterator<Item = usize> {
+        let source = self.sources.get(&schema).into_iter();
+        source.flat_map(|source| {
+            source.key.iter().flatten().copied().chain(source.values.iter().map(|value| value.1))
+        })
+    }
+}
+
 pub(crate) struct Table {
     pub columns: Columns,
     pub names: Vec<Arc<str>>,
@@ -63,7 +73,8 @@ pub(crate) enum Place {
 /// Where the events of one schema go. Each `usize` is a position among an event's values.
 pub(crate) struct Source {
     pub slot: SlotId,
-    pub key: Vec<usize>,
+    /// `None` for a column that nothing compares, so that a forward may leave it out.
+    pub key: Vec<Option<usize>>,
     /// The values that conditions and obligations read, each with its home.
     pub values: Vec<(AttributeId, usize, Place)>,
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Index;
 
-use cupid_syntax::{AttributeId, CommitmentId, SchemaId};
+use cupid_syntax::{AttributeId, CommitmentId, Commitments, SchemaId};
 use tosca_source::Set;
 
 use crate::algebra::{Operator, Relation, RelationId};
@@ -65,6 +65,46 @@ impl Plan {
         }
         found.sort_unstable();
         found.into_iter().collect()
+    }
+
+    /// What the conditions and joins of some commitments read of each schema, beyond its keys.
+    pub fn values_read(
+        &self,
+        model: &Commitments,
+        commitments: &[CommitmentId],
+    ) -> Set<(SchemaId, AttributeId)> {
+        let mut values = Set::default();
+        for &id in commitments {
+            let mut read: Set<_> = model[id].party_attributes.into_iter().flatten().collect();
+            let mut columns = Set::default();
+            let mut schemas = Vec::new();
+            for relation in
+                self.reachable(self[id].reported.into_iter().chain([self[id].owed]).flatten())
+            {
+                match &self[relation].operator {
+                    Operator::Filter(_, condition) => read.extend(condition.variables()),
+                    Operator::Events(schema) => {
+                        schemas.push(*schema);
+                        // A column that only one schema has is never compared with anything.
+                        read.extend(
+                            self[relation]
+                                .columns
+                                .iter()
+                                .filter(|&&column| !columns.insert(column)),
+                        );
+                    }
+                    _ => {}
+                }
+            }
+            for schema in schemas {
+                let attributes = model.vocabulary[schema]
+                    .attributes
+                    .iter()
+                    .filter(|&attribute| read.contains(attribute));
+                values.extend(attributes.map(|&attribute| (schema, attribute)));
+            }
+        }
+        values
     }
 
     /// The schemas whose events can change a commitment's states.

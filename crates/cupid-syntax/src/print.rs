@@ -4,11 +4,11 @@ use std::fmt::{self, Display};
 
 use tosca_source::lex::is_word;
 use tosca_source::text::join;
-use tosca_source::{Error, Layout, Limits, Source};
+use tosca_source::{Error, Layout, Limits, Problem, Source};
 
 use crate::ast::{Connective, Edge, Event, File, Formula, Offset};
 use crate::condition::Within;
-use crate::parse::parse_with_comments;
+use crate::parse::{parse, parse_with_comments};
 use tosca_types::internal::Quoted;
 
 pub fn print(file: &File) -> String {
@@ -18,7 +18,13 @@ pub fn print(file: &File) -> String {
 /// The source in the standard layout, with its comments.
 pub fn format(source: &Source, limits: &Limits) -> Result<String, Error> {
     let (file, masked) = parse_with_comments(source, limits)?;
-    Ok(lay_out(&file, Layout::with_comments(source.text(), &masked.comments)))
+    let text = lay_out(&file, Layout::with_comments(source.text(), &masked.comments));
+    let reads_back =
+        || parse(&Source::decode(source.name(), text.as_bytes(), usize::MAX).ok()?, limits).ok();
+    if text != source.text() && reads_back() != Some(file) {
+        return Err(Problem::unstable_layout(source).into());
+    }
+    Ok(text)
 }
 
 fn lay_out(file: &File, mut layout: Layout<'_>) -> String {

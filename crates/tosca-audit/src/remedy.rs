@@ -3,7 +3,7 @@
 //! Each of the two parties is given every event that it has or could get. If that aligns them, the
 //! events that they lack are taken away again one at a time, for as long as they stay aligned.
 
-use bspl_syntax::RoleId;
+use bspl_syntax::{MessageId, RoleId};
 use cupid_eval::Engine;
 use cupid_syntax::{CommitmentId, SchemaId};
 use tosca_history::{Bindings, RecordId, Values};
@@ -27,7 +27,7 @@ struct Candidate<'r> {
     schema: SchemaId,
     values: Values<'r>,
     time: i64,
-    remedy: Remedy,
+    remedies: Vec<Remedy>,
 }
 
 pub(crate) struct RemedyFinder<'r> {
@@ -80,7 +80,14 @@ impl<'r> RemedyFinder<'r> {
                 }
             }
         }
-        Ok(candidates.into_iter().map(|candidate| candidate.remedy).collect())
+        let mut remedies = Vec::new();
+        for remedy in candidates.into_iter().flat_map(|candidate| candidate.remedies) {
+            // A forwarder may be one of the two parties, and so lack a message twice over.
+            if !remedies.iter().take(2 * MOST_WEIGHED).any(|earlier| *earlier == remedy) {
+                remedies.push(remedy);
+            }
+        }
+        Ok(remedies)
     }
 
     /// Gives `engine` the event if `role` has it or could get it, and in the second case says how.
@@ -92,45 +99,53 @@ impl<'r> RemedyFinder<'r> {
         party: usize,
         engine: &mut Engine,
     ) -> Option<Candidate<'r>> {
-        let Replay { deployment, world, agents, clock, .. } = self.replay;
+        let Replay { deployment, world, clock, .. } = self.replay;
         let values = world.values(record, &deployment.catalog.vocabulary[schema].attributes);
-        let seen = agents
-            .get(&role)
-            .and_then(|agent| agent.observer().check(schema, &values).ok()?.earlier);
-        if let Some(seen) = seen {
+        if let Some(seen) = self.replay.has_seen(role, schema, &values) {
             engine.set(schema, &values, Some(seen.time));
             return None;
         }
-        let remedy = self.remedy(record, schema, &values, role)?;
+        let remedies = self.transmissions(record, schema, &values, role)?;
         let time = if *clock == Clock::Sent { world.event(record, schema)?.time } else { self.now };
         engine.set(schema, &values, Some(time));
-        Some(Candidate { party, schema, values, time, remedy })
+        Some(Candidate { party, schema, values, time, remedies })
     }
 
     /// How a message could reach `to`, if it can.
-    fn remedy(
+    fn transmissions(
         &self,
         record: RecordId,
         schema: SchemaId,
         values: &Values<'_>,
         to: RoleId,
-    ) -> Option<Remedy> {
+    ) -> Option<Vec<Remedy>> {
         let deployment = &self.replay.deployment;
         let protocol = deployment.protocol();
         let original = message_of(schema);
-        let is_direct = protocol[original].recipients.contains(&to);
-        let mut carrier = original;
-        if !is_direct {
-            carrier = deployment.routes_of(original).iter().find(|route| route.to == to)?.forward;
+        let transmission = |carrier: MessageId, to: RoleId, in_transit| {
+            remedy(RemedyParts {
+                message: protocol[carrier].name.clone(),
+                original: protocol[original].name.clone(),
+                key: deployment.key(original, values),
+                from: protocol[protocol[carrier].sender].name.clone(),
+                to: protocol[to].name.clone(),
+                in_transit,
+            })
+        };
+        if protocol[original].recipients.contains(&to) {
+            return Some(vec![transmission(original, to, true)]);
         }
-        Some(remedy(RemedyParts {
-            message: protocol[carrier].name.clone(),
-            original: protocol[original].name.clone(),
-            key: deployment.key(original, values),
-            from: protocol[protocol[carrier].sender].name.clone(),
-            to: protocol[to].name.clone(),
-            in_transit: is_direct || self.replay.forwarded.contains(&(record, original, to)),
-        }))
+        let route = deployment.routes_of(original).iter().find(|route| route.to == to)?;
+        let mut all = Vec::new();
+        if self.replay.has_seen(route.from, schema, values).is_none() {
+            all.push(transmission(original, route.from, true));
+        }
+        all.push(transmission(
+            route.forward,
+            to,
+            self.replay.forwarded.contains_key(&(record, original, to)),
+        ));
+        Some(all)
     }
 
     /// Whether the aware party still infers the state, and the other still does not.

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use bspl_syntax::{MessageId, RoleId};
-use cupid_syntax::Value;
+use cupid_syntax::{SchemaId, Value};
 use tosca_history::{History, Occurrence, RecordId, all_known};
 use tosca_rewrite::{message_of, schema_of};
 use tosca_runtime::{Agent, Deployment, Settings};
-use tosca_source::{Map, Set};
+use tosca_source::Map;
 use tosca_types::internal::reject;
 use tosca_types::{Action, Clock, Key, Message, Rejection, RejectionKind, View};
 
@@ -32,13 +32,13 @@ pub(crate) struct Replay {
     pub deployment: Arc<Deployment>,
     pub clock: Clock,
     /// Each is made when first needed, since a protocol may have many roles.
-    pub agents: Map<RoleId, Agent>,
+    agents: Map<RoleId, Agent>,
     /// Every message of the input that was sent.
     pub world: History,
     /// The stamp of every message of the output that was sent.
     sent: Map<Sent, i64>,
-    /// The messages in `world` that have been forwarded, and to whom.
-    pub forwarded: Set<(RecordId, MessageId, RoleId)>,
+    /// The messages in `world` that have been forwarded, and to whom, with the identifier used.
+    pub forwarded: Map<(RecordId, MessageId, RoleId), Value>,
 }
 
 impl Replay {
@@ -49,7 +49,7 @@ impl Replay {
             clock,
             agents: Map::default(),
             sent: Map::default(),
-            forwarded: Set::default(),
+            forwarded: Map::default(),
         }
     }
 
@@ -123,27 +123,60 @@ impl Replay {
         Ok((id, owned(&known)))
     }
 
-    /// Checks that a forward tells the truth, and gives its stamp. A seal has none.
+    /// Whether `role` has an event with these values.
+    pub(crate) fn has_seen(
+        &self,
+        role: RoleId,
+        schema: SchemaId,
+        values: &[Option<&Value>],
+    ) -> Option<Occurrence> {
+        self.agents.get(&role)?.observer().check(schema, values).ok()?.earlier
+    }
+
+    /// Checks that a forward tells the truth, and gives its stamp. A seal or a gate has none.
     fn forward(&mut self, (id, values): &Sent) -> Result<Option<i64>, Rejection> {
-        let Some(content) = self.deployment.content(*id, all_known(values)) else {
+        let deployment = &self.deployment;
+        let Some((route, content)) =
+            deployment.part_of(*id).zip(deployment.content(*id, all_known(values)))
+        else {
             return Ok(None);
         };
-        let protocol = self.deployment.protocol();
-        let checked = self.world.check(
-            schema_of(content.message),
-            &content.values,
-            &self.deployment.contract.model.vocabulary,
-        );
+        let protocol = deployment.protocol();
+        let schema = schema_of(route.original);
+        let refusal = |kind, fault: &str| {
+            let cause = format!(
+                "`{}` forwards a `{}` that {fault}",
+                protocol[*id].name, protocol[route.original].name
+            );
+            Err(reject(kind, None, cause))
+        };
+        let checked =
+            self.world.check(schema, &content.values, &deployment.contract.model.vocabulary);
         let Some((record, original)) =
             checked.ok().and_then(|checked| checked.record.zip(checked.earlier))
         else {
-            let cause = format!(
-                "`{}` forwards a `{}` that no earlier line sends",
-                protocol[*id].name, protocol[content.message].name
-            );
-            return Err(reject(RejectionKind::NeverSent, None, cause));
+            return refusal(RejectionKind::NeverSent, "no earlier line sends");
         };
-        self.forwarded.insert((record, content.message, protocol[*id].recipients[0]));
+        if self.has_seen(route.from, schema, &content.values).is_none() {
+            return refusal(
+                RejectionKind::NotKnown,
+                &format!("`{}` has not received", protocol[route.from].name),
+            );
+        }
+        for (mention, identifier) in protocol[*id].carried().zip(values) {
+            if mention.parameter == route.identifier
+                && self
+                    .forwarded
+                    .entry((record, route.original, route.to))
+                    .or_insert_with(|| identifier.clone())
+                    != identifier
+            {
+                return refusal(
+                    RejectionKind::Contradiction,
+                    &format!("was forwarded with another `{}`", protocol[route.identifier].name),
+                );
+            }
+        }
         Ok(Some(original.time))
     }
 

@@ -64,6 +64,7 @@ pub(crate) struct Forward<'a> {
     from: &'a str,
     to: &'a str,
     sealed: bool,
+    carries: Vec<&'a str>,
     commitments: Vec<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     explanation: Option<String>,
@@ -77,6 +78,7 @@ impl<'a> Forward<'a> {
             from: forward.sender(),
             to: forward.recipient(),
             sealed: forward.is_sealed(),
+            carries: forward.carries().collect(),
             commitments: forward.needed_by().map(|(commitment, _)| commitment).collect(),
             explanation: explain.then(|| forward.explain()),
         }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::ValueEnum;
-use tosca::{Commitments, Limit, Limits, Log, Protocol, Reader};
+use tosca::{Commitments, Limit, Limits, Log, Protocol, Reader, Synthesizer, Verifier};
 
 use crate::files::{self, Input};
 use crate::outcome::{Failure, report};
@@ -55,8 +55,50 @@ fn limit(text: &str) -> Result<(Limit, usize), String> {
     Ok((limit.1, number.parse().map_err(|_| "expected a whole number after `=`")?))
 }
 
+/// What decides the forwards.
+#[derive(clap::Args)]
+pub(crate) struct Forwarding {
+    /// Which rules decide the forwards
+    #[arg(long, value_enum, default_value = "sound")]
+    rules: Rules,
+    /// How much of a message its forwards carry
+    #[arg(long, value_enum, default_value = "all")]
+    disclose: Disclosure,
+    /// Have a role that sends or receives a message forward it, in place of its sender (repeatable)
+    #[arg(long, value_name = "MESSAGE=ROLE", value_parser = pair)]
+    forwarder: Vec<(String, String)>,
+}
+
+impl Forwarding {
+    pub(crate) fn synthesizer(&self, verifier: Verifier) -> Synthesizer {
+        let disclosure = match self.disclose {
+            Disclosure::All => tosca::Disclosure::All,
+            Disclosure::Needed => tosca::Disclosure::Needed,
+        };
+        let mut synthesizer =
+            Synthesizer::new().rules(self.rules.into()).disclose(disclosure).verifier(verifier);
+        for (message, role) in &self.forwarder {
+            synthesizer = synthesizer.forwarder(message, role);
+        }
+        synthesizer
+    }
+}
+
+pub(crate) fn pair(text: &str) -> Result<(String, String), &'static str> {
+    let (left, right) = text.split_once('=').ok_or("expected two names with `=` between them")?;
+    Ok((left.trim().to_owned(), right.trim().to_owned()))
+}
+
 #[derive(Clone, Copy, ValueEnum)]
-pub(crate) enum Rules {
+enum Disclosure {
+    /// Every parameter
+    All,
+    /// Its keys, and what the recipient's commitments read
+    Needed,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Rules {
     /// R1-R13 and S1-S3: aligned once every forward is delivered
     Sound,
     /// R1-R13 as published

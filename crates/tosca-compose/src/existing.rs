@@ -1,11 +1,11 @@
 //! Recognises forwards that the input already has, so that synthesis adds nothing to its own output.
 
-use bspl_syntax::{Adornment, Message, MessageId, ParameterId, Protocol, RoleId, Use};
+use bspl_syntax::{Adornment, Message, MessageId, ParameterId, Protocol, Use};
 use cupid_syntax::Commitments;
 use tosca_rewrite::message_of;
 use tosca_source::{Map, Set};
 
-use crate::route::{Route, base_name};
+use crate::route::{Route, Wish};
 
 pub(crate) struct Existing<'p> {
     protocol: &'p Protocol,
@@ -22,15 +22,17 @@ impl<'p> Existing<'p> {
         let mut candidates = Map::<_, Vec<_>>::default();
         for id in protocol.message_ids().filter(|&id| protocol[id].name.starts_with("fwd")) {
             let name = &*protocol[id].name;
-            let stem = name.rsplit_once('_').filter(|(_, suffix)| suffix.parse::<u32>().is_ok());
-            for name in stem.map(|parts| parts.0).into_iter().chain([name]) {
-                candidates.entry(name).or_default().push(id);
+            if let Some((stem, suffix)) = name.rsplit_once('_')
+                && suffix.parse::<u32>().is_ok()
+            {
+                candidates.entry(stem).or_default().push(id);
             }
+            candidates.entry(name).or_default().push(id);
         }
         let binders = if candidates.is_empty() { Vec::new() } else { protocol.binders() };
         let mut mentions = vec![0; protocol.parameters.len()];
-        for u in protocol.messages.iter().flat_map(|message| &message.uses) {
-            mentions[u.parameter.index()] += 1;
+        for mention in protocol.messages.iter().flat_map(|message| &message.uses) {
+            mentions[mention.parameter.index()] += 1;
         }
         // A message that a commitment names is more than a forward.
         let claimed =
@@ -38,68 +40,92 @@ impl<'p> Existing<'p> {
         Self { protocol, binders, mentions, candidates, claimed }
     }
 
-    /// A message with the name and the exact shape that synthesis would give this forward.
-    pub(crate) fn claim(&mut self, original: MessageId, to: RoleId) -> Option<Route> {
-        let candidates = self.candidates.get(&*base_name("fwd", self.protocol, original, to))?;
-        let route = candidates
-            .iter()
-            .filter(|id| !self.claimed.contains(*id))
-            .find_map(|&id| self.route(original, to, id))?;
+    /// A message with the name and a shape that synthesis could give this forward, and that passes
+    /// on at least what it should.
+    pub(crate) fn claim(&mut self, wish: &Wish) -> Option<Route> {
+        let candidates = self.candidates.get(&*wish.name("fwd", self.protocol))?;
+        let unclaimed = candidates.iter().filter(|id| !self.claimed.contains(*id));
+        let suffices = |route: &Route| {
+            route
+                .carriers
+                .iter()
+                .zip(&wish.passed)
+                .all(|(carrier, &is_passed)| carrier.is_some() || !is_passed)
+        };
+        let route = unclaimed.filter_map(|&id| self.route(wish, id)).find(suffices)?;
         self.claimed.insert(route.forward);
         Some(route)
     }
 
-    fn route(&self, original: MessageId, to: RoleId, forward: MessageId) -> Option<Route> {
-        let source = &self.protocol[original];
+    fn route(&self, wish: &Wish, forward: MessageId) -> Option<Route> {
         let message = &self.protocol[forward];
-        if message.sender != source.sender || message.recipients != [to] {
+        if message.sender != wish.from || message.recipients != [wish.to] {
             return None;
         }
-        let carried: Set<_> =
-            source.carried().map(|&u| Use { adornment: Adornment::In, ..u }).collect();
-        if let Some(identifier) = self
-            .identifier(message, &carried, 1)
-            .filter(|_| message.uses.len() == carried.len() + 1)
-        {
-            let carriers = carried.iter().map(|u| Some(u.parameter)).collect();
-            return Some(Route {
-                original,
-                to,
-                forward,
-                identifier,
-                seal: None,
-                sealed: false,
-                carriers,
-            });
-        }
-        let (key, copies) = message.uses.split_first()?;
-        let &[seal] = &self.binders[key.parameter.index()][..] else { return None };
-        let is_copy = |(copy, of): (&Use, &Use)| {
-            let expected = format!("{}_{}", message.name, self.protocol[of.parameter].name);
-            self.is_fresh(copy, 1) && self.protocol[copy.parameter].name.starts_with(&expected)
+        let inputs = wish.inputs(self.protocol);
+        let (first, copies) = message.uses.split_first()?;
+        let mut others = message.uses.iter().filter(|mention| !inputs.contains(mention));
+        let identifier = *others.next()?;
+        let sealed = identifier.key && identifier == *first;
+        let carriers = if sealed {
+            self.copies(message, copies, &inputs)?
+        } else if others.next().is_none() {
+            inputs
+                .iter()
+                .map(|input| message.uses.contains(input).then_some(input.parameter))
+                .collect()
+        } else {
+            return None;
         };
-        let is_sealed = key.adornment == Adornment::In
-            && !self.claimed.contains(&seal)
-            && copies.len() == carried.len()
-            && copies.iter().zip(&carried).all(is_copy)
-            && self.protocol[seal].sender == source.sender
-            && self.protocol[seal].recipients == [source.sender];
-        let identifier =
-            self.identifier(&self.protocol[seal], &carried, 2).filter(|_| is_sealed)?;
-        let carriers = copies.iter().map(|u| Some(u.parameter)).collect();
-        Some(Route { original, to, forward, identifier, seal: Some(seal), sealed: true, carriers })
+        let prelude = match identifier.adornment {
+            Adornment::In => Some(self.prelude(wish, identifier.parameter, &inputs)?),
+            _ if self.is_fresh(&identifier, 1) => None,
+            _ => return None,
+        };
+        Some(Route {
+            original: wish.original,
+            from: wish.from,
+            to: wish.to,
+            forward,
+            identifier: identifier.parameter,
+            prelude,
+            sealed,
+            carriers,
+        })
     }
 
-    /// The one fresh parameter of a message that otherwise reads only from `carried`.
-    fn identifier(
+    /// For each of `inputs`, its copy in a sealed forward. They must be in the same order.
+    fn copies(
         &self,
         message: &Message,
-        carried: &Set<Use>,
-        mentions: usize,
-    ) -> Option<ParameterId> {
-        let mut others = message.uses.iter().filter(|&u| !carried.contains(u));
-        let only = others.next().filter(|&u| self.is_fresh(u, mentions) && others.next().is_none());
-        only.map(|u| u.parameter)
+        copies: &[Use],
+        inputs: &[Use],
+    ) -> Option<Vec<Option<ParameterId>>> {
+        let is_whole = copies.len() == inputs.len();
+        let mut copies = copies.iter().peekable();
+        let mut carriers = Vec::new();
+        for input in inputs {
+            let expected = format!("{}_{}", message.name, self.protocol[input.parameter].name);
+            // A name that was taken has a suffix. With some left out, only the exact name says which.
+            let is_its_copy = |copy: &&Use| {
+                let name = &*self.protocol[copy.parameter].name;
+                self.is_fresh(copy, 1)
+                    && (name == expected || is_whole && name.starts_with(&expected))
+            };
+            carriers.push(copies.next_if(is_its_copy).map(|copy| copy.parameter));
+        }
+        copies.next().is_none().then_some(carriers)
+    }
+
+    /// The forwarder's message to itself that binds `identifier`, and otherwise reads only `inputs`.
+    fn prelude(&self, wish: &Wish, identifier: ParameterId, inputs: &[Use]) -> Option<MessageId> {
+        let [id] = self.binders[identifier.index()][..] else { return None };
+        let message = &self.protocol[id];
+        let fits = |mention: &Use| {
+            inputs.contains(mention) || mention.parameter == identifier && self.is_fresh(mention, 2)
+        };
+        let is_to_itself = message.sender == wish.from && message.recipients == [wish.from];
+        (is_to_itself && !self.claimed.contains(&id) && message.uses.iter().all(fits)).then_some(id)
     }
 
     /// Whether it is bound here, and nothing but the forward's own messages mention it.

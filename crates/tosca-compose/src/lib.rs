@@ -4,7 +4,9 @@
 //! This crate is internal to `tosca` and promises nothing. Depend on `tosca` instead.
 
 mod clauses;
+mod disclosure;
 mod existing;
+mod forwarders;
 mod layout;
 mod route;
 mod seal;

@@ -1,4 +1,16 @@
 //! The messages that carry a forward, and their names.
+//!
+//! Say `report[in id, in patient, out cost]` must reach an insurer who needs only `id`.
+//!
+//! ```text
+//! plain    Lab -> Insurer: fwd[in id, in patient, in cost, out fwdID]
+//! narrow   Lab -> Lab: gate[in id, in patient, in cost, out fwdID]
+//!          Lab -> Insurer: fwd[in id, in fwdID]
+//! sealed   Lab -> Lab: seal[in id, in patient, in cost, out fwdID]
+//!          Lab -> Insurer: fwd[in fwdID key, out fwd_id]
+//! ```
+//!
+//! Without its gate, the narrow forward would be enabled as soon as `id` was known.
 
 use std::sync::Arc;
 
@@ -7,15 +19,25 @@ use bspl_syntax::{
 };
 use tosca_source::{Names, composed};
 
+/// A forward that commitments need.
+pub(crate) struct Wish {
+    pub original: MessageId,
+    pub from: RoleId,
+    pub to: RoleId,
+    /// For each parameter that the original carries, in its order, whether to pass it on.
+    pub passed: Vec<bool>,
+}
+
 /// How one message reaches a role that it is not addressed to.
 #[derive(Clone, Debug)]
 pub struct Route {
     pub original: MessageId,
+    pub from: RoleId,
     pub to: RoleId,
     pub forward: MessageId,
     pub identifier: ParameterId,
-    /// The forwarder's message to itself, which binds the identifier.
-    pub seal: Option<MessageId>,
+    /// A seal or a gate: the forwarder's message to itself, which binds the identifier.
+    pub prelude: Option<MessageId>,
     /// Whether it carries copies under fresh names, and so tells its recipient no parameter.
     pub sealed: bool,
     /// For each parameter that the original carries, in its order, the one that carries it here.
@@ -25,25 +47,43 @@ pub struct Route {
 impl Route {
     /// The messages that it adds, in the order they are sent.
     pub fn messages(&self) -> impl Iterator<Item = MessageId> + use<> {
-        self.seal.into_iter().chain([self.forward])
+        self.prelude.into_iter().chain([self.forward])
+    }
+
+    /// The parameters of the original that it passes on.
+    pub fn passed<'a>(&'a self, protocol: &'a Protocol) -> impl Iterator<Item = ParameterId> + 'a {
+        let pairs = protocol[self.original].carried().zip(&self.carriers);
+        pairs.filter(|(_, carrier)| carrier.is_some()).map(|(mention, _)| mention.parameter)
     }
 }
 
-/// `prefix`, sender, recipient and message, as in `fwdCMPayEscrow`.
-pub(crate) fn base_name(
-    prefix: &str,
-    protocol: &Protocol,
-    original: MessageId,
-    to: RoleId,
-) -> Arc<str> {
-    let message = &protocol[original];
-    let mut rest = message.name.chars();
-    let capital =
-        |c: char| if c.to_uppercase().len() == 1 { c.to_uppercase().next() } else { Some(c) };
-    let initial = String::from_iter(rest.next().and_then(capital));
-    let from = &protocol[message.sender].name;
-    let to = &protocol[to].name;
-    composed(&format!("{prefix}{from}{to}{initial}{}", rest.as_str())).into()
+impl Wish {
+    /// `prefix`, forwarder, recipient and message, as in `fwdCMPayEscrow`.
+    pub(crate) fn name(&self, prefix: &str, protocol: &Protocol) -> Arc<str> {
+        let mut rest = protocol[self.original].name.chars();
+        let capital =
+            |c: char| if c.to_uppercase().len() == 1 { c.to_uppercase().next() } else { Some(c) };
+        let initial = String::from_iter(rest.next().and_then(capital));
+        composed(&format!(
+            "{prefix}{}{}{initial}{}",
+            protocol[self.from].name,
+            protocol[self.to].name,
+            rest.as_str()
+        ))
+        .into()
+    }
+
+    /// All that the original carries, as `in`.
+    pub(crate) fn inputs(&self, protocol: &Protocol) -> Vec<Use> {
+        protocol[self.original]
+            .carried()
+            .map(|&mention| Use { adornment: Adornment::In, ..mention })
+            .collect()
+    }
+}
+
+fn out(parameter: ParameterId) -> Use {
+    Use { parameter, adornment: Adornment::Out, key: false }
 }
 
 /// Adds forwards to a copy of a protocol. The ids of the input stay as they are.
@@ -71,90 +111,98 @@ impl Extender {
     }
 
     /// Every identifier starts as `opt`.
-    pub(crate) fn add(&mut self, original: MessageId, to: RoleId, sealed: bool) -> Route {
-        let name = self.messages.fresh(&base_name("fwd", &self.protocol, original, to));
-        let identifier = self.parameter(format!("{name}ID"), original, Vec::new());
-        let carried: Vec<_> = self.protocol[original]
-            .carried()
-            .map(|&u| Use { adornment: Adornment::In, ..u })
-            .collect();
-        for parameter in carried.iter().map(|u| u.parameter) {
-            if !self.protocol[parameter].is_public() {
-                self.protocol.parameters[parameter.index()].visibility =
-                    Visibility::Public(Some(Adornment::Opt));
+    pub(crate) fn add(&mut self, wish: &Wish, sealed: bool) -> Route {
+        let name = self.messages.fresh(&wish.name("fwd", &self.protocol));
+        let identifier = self.parameter(format!("{name}ID"), wish, Vec::new());
+        let inputs = wish.inputs(&self.protocol);
+        for input in &inputs {
+            let parameter = &mut self.protocol.parameters[input.parameter.index()];
+            if !parameter.is_public() {
+                parameter.visibility = Visibility::Public(Some(Adornment::Opt));
             }
         }
-        let out = |parameter| Use { parameter, adornment: Adornment::Out, key: false };
-        if !sealed {
-            let carriers = carried.iter().map(|u| Some(u.parameter)).collect();
-            let forward =
-                self.message(name, original, to, carried.into_iter().chain([out(identifier)]));
-            return Route { original, to, forward, identifier, seal: None, sealed, carriers };
-        }
-        let mut copies = Vec::new();
-        for source in carried.iter().map(|u| u.parameter) {
-            let Parameter { name: suffix, tags, .. } = &self.protocol[source];
-            copies.push(self.parameter(format!("{name}_{suffix}"), original, tags.clone()));
-        }
-        let narrow = self.could_link(original);
-        let read = carried.iter().copied().filter(|u| u.key || !narrow).take(if narrow {
-            1
+        let passed =
+            inputs.iter().zip(&wish.passed).map(|(&input, &is_passed)| is_passed.then_some(input));
+        let mut carriers: Vec<_> = passed.clone().map(|input| Some(input?.parameter)).collect();
+        let mut uses: Vec<_> = passed.flatten().collect();
+        let mut prelude = None;
+        if sealed {
+            for carrier in carriers.iter_mut().flatten() {
+                let Parameter { name: suffix, tags, .. } = &self.protocol[*carrier];
+                *carrier = self.parameter(format!("{name}_{suffix}"), wish, tags.clone());
+            }
+            prelude = Some(self.prelude("seal", wish, self.read_by_seal(wish, inputs), identifier));
+            uses = vec![Use { parameter: identifier, adornment: Adornment::In, key: true }];
+            uses.extend(carriers.iter().flatten().copied().map(out));
+        } else if uses.len() == inputs.len() || self.shows_original(wish, &uses) {
+            uses.push(out(identifier));
         } else {
-            usize::MAX
-        });
-        let seal_name = self.messages.fresh(&base_name("seal", &self.protocol, original, to));
-        let message = self.message(
-            seal_name,
-            original,
-            self.protocol[original].sender,
-            read.chain([out(identifier)]),
-        );
-        let key = Use { parameter: identifier, adornment: Adornment::In, key: true };
-        let forward = self.message(
-            name,
-            original,
-            to,
-            [key].into_iter().chain(copies.iter().copied().map(out)),
-        );
-        let carriers = copies.into_iter().map(Some).collect();
-        Route { original, to, forward, identifier, seal: Some(message), sealed, carriers }
+            prelude = Some(self.prelude("gate", wish, inputs, identifier));
+            uses.push(Use { parameter: identifier, adornment: Adornment::In, key: false });
+        }
+        let forward = self.message(name, wish, wish.to, uses);
+        Route {
+            original: wish.original,
+            from: wish.from,
+            to: wish.to,
+            forward,
+            identifier,
+            prelude,
+            sealed,
+            carriers,
+        }
     }
 
-    /// Whether a seal that reads all that `original` carries could tie together parameters that
-    /// its sender's history did not. It cannot if it has to follow the original, or if all that it
-    /// reads is already tied to one key. Otherwise it reads one key alone, to stay harmless.
-    fn could_link(&self, original: MessageId) -> bool {
-        let message = &self.protocol[original];
-        let follows = message.adorned(Adornment::Out).any(|p| self.binders[p.index()].len() == 1);
-        let given = message.carried().any(|u| !u.key && self.protocol[u.parameter].is_given());
-        !follows && (given || message.keys().count() > 1)
+    /// Whether the forwarder can know all of `inputs` only once it has the original.
+    fn shows_original(&self, wish: &Wish, inputs: &[Use]) -> bool {
+        let is_its_own = |input: &Use| self.binders[input.parameter.index()] == [wish.original];
+        wish.from == self.protocol[wish.original].sender && inputs.iter().any(is_its_own)
     }
 
-    fn parameter(&mut self, name: String, original: MessageId, tags: Vec<Arc<str>>) -> ParameterId {
+    /// A seal that reads all that the original carries could tie together parameters that its
+    /// sender's history did not. It cannot if it has to follow the original, or if all that it reads
+    /// is already tied to one key. Otherwise it reads one key alone, to stay harmless.
+    fn read_by_seal(&self, wish: &Wish, inputs: Vec<Use>) -> Vec<Use> {
+        let reads_given =
+            inputs.iter().any(|input| !input.key && self.protocol[input.parameter].is_given());
+        let could_tie = reads_given || inputs.iter().filter(|input| input.key).count() > 1;
+        if could_tie && !self.shows_original(wish, &inputs) {
+            return inputs.into_iter().filter(|input| input.key).take(1).collect();
+        }
+        inputs
+    }
+
+    fn prelude(
+        &mut self,
+        prefix: &str,
+        wish: &Wish,
+        mut uses: Vec<Use>,
+        identifier: ParameterId,
+    ) -> MessageId {
+        let name = self.messages.fresh(&wish.name(prefix, &self.protocol));
+        uses.push(out(identifier));
+        self.message(name, wish, wish.from, uses)
+    }
+
+    fn parameter(&mut self, name: String, wish: &Wish, tags: Vec<Arc<str>>) -> ParameterId {
         self.protocol.parameters.push(Parameter {
             name: self.parameters.fresh(&name.into()),
             visibility: Visibility::Public(Some(Adornment::Opt)),
             key: false,
             tags,
-            location: self.protocol[original].location.clone(),
+            location: self.protocol[wish.original].location.clone(),
         });
         ParameterId::new(self.protocol.parameters.len() - 1)
     }
 
-    fn message(
-        &mut self,
-        name: Arc<str>,
-        original: MessageId,
-        to: RoleId,
-        uses: impl Iterator<Item = Use>,
-    ) -> MessageId {
+    fn message(&mut self, name: Arc<str>, wish: &Wish, to: RoleId, uses: Vec<Use>) -> MessageId {
         self.protocol.messages.push(Message {
             name,
             declared_in: Vec::new(),
-            sender: self.protocol[original].sender,
+            sender: wish.from,
             recipients: vec![to],
-            uses: uses.collect(),
-            location: self.protocol[original].location.clone(),
+            uses,
+            location: self.protocol[wish.original].location.clone(),
         });
         MessageId::new(self.protocol.messages.len() - 1)
     }

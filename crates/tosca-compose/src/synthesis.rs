@@ -3,22 +3,29 @@
 use std::sync::Arc;
 
 use bspl_syntax::{Adornment, MessageId, Protocol, Visibility, ast};
+use cupid_plan::Plan;
 use cupid_syntax::Commitments;
-use tosca_rewrite::{Derivation, Derivations, Requirement, rewrite};
+use tosca_rewrite::{Derivation, Derivations, rewrite};
 use tosca_source::{Diagnostic, Diagnostics, Error, Limits, Map};
-use tosca_types::Rules;
+use tosca_types::{Disclosure, Rules};
 use tosca_verify::{
     Analysis, Budget, Counterexample, Failure, Finding, Forwarding, Properties, Trial, verify,
 };
 
+use crate::disclosure::Needs;
 use crate::existing::Existing;
-use crate::route::Extender;
-use crate::seal::{self, Seals};
-use crate::{Input, Reason, Route, clauses, layout, warnings};
+use crate::forwarders::forwarders;
+use crate::layout::{self, Input};
+use crate::route::{Extender, Route, Wish};
+use crate::seal::{self, Reason, Seals};
+use crate::{clauses, warnings};
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     pub rules: Rules,
+    pub disclosure: Disclosure,
+    /// The names of messages, each with the role that is to forward it.
+    pub forwarders: Vec<(String, String)>,
     pub flat: bool,
     /// Leaves every forward plain and every identifier `opt`.
     pub unverified: bool,
@@ -64,111 +71,144 @@ impl Synthesis {
 pub fn synthesize(
     input: Input<'_>,
     model: &Commitments,
-    lowered: &cupid_plan::Plan,
+    plan: &Plan,
     options: &Options,
     limits: &Limits,
 ) -> Result<Synthesis, Error> {
-    let mut rewriting = rewrite(input.protocol, model, options.rules, limits)?;
-    let mut recognised = Existing::new(input.protocol, model);
+    let protocol = input.protocol;
+    let forwarders = forwarders(protocol, &options.forwarders)?;
+    let rewriting = rewrite(protocol, model, options.rules, limits)?;
+    let needs = Needs::new(
+        protocol,
+        model,
+        plan,
+        rewriting.requirements.iter().map(|required| required.to),
+    );
+    let mut recognised = Existing::new(protocol, model);
     let mut existing = Vec::new();
-    rewriting
-        .requirements
-        .retain(|r| recognised.claim(r.message, r.to).map(|route| existing.push(route)).is_none());
-    let required = rewriting.requirements;
-
-    let name = input.protocol_names().fresh(&format!("{}Aligned", input.protocol.name).into());
-    let extended = |sealed: &dyn Fn(usize) -> bool| {
-        let mut extender = Extender::new(input.protocol, name.clone());
-        let routes: Vec<_> = required
-            .iter()
-            .enumerate()
-            .map(|(i, r)| extender.add(r.message, r.to, sealed(i)))
-            .collect();
-        (extender.protocol, routes)
-    };
-    let (mut output, mut routes) = extended(&|_| false);
-    let analysis = (!options.unverified).then(|| verify(input.protocol, &options.budget));
-    let mut seals = Seals { reasons: vec![None; required.len()], must_send: None };
-    let mut probes = Vec::new();
-    let mut plain = None;
-    if let Some(analysis) = analysis.as_ref().filter(|_| !required.is_empty()) {
-        let trial;
-        (seals, trial) = examine(&output, &routes, analysis, &options.budget);
-        let sealed: Vec<_> = seals.reasons.iter().map(Option::is_some).collect();
-        probes.extend(trial.iter().flat_map(|trial| trial.probes(&sealed, &options.budget)));
-        if sealed.contains(&true) {
-            plain = trial.map(|trial| (output, trial));
-            (output, routes) = extended(&|forward| sealed[forward]);
+    let mut wishes = Vec::new();
+    let mut derivations = Vec::new();
+    for required in rewriting.requirements {
+        let passed = needs.of(required.message, required.to);
+        let mut wish = Wish {
+            original: required.message,
+            from: forwarders[required.message.index()],
+            to: required.to,
+            passed,
+        };
+        if let Some(route) = recognised.claim(&wish) {
+            existing.push(route);
+            continue;
         }
-    }
-    if let Some(must_send) =
-        seals.must_send.as_ref().or(analysis.as_ref().map(|input| &input.must_send))
-    {
-        for route in routes.iter().filter(|route| must_send[route.original.index()] == Some(true)) {
-            output.parameters[route.identifier.index()].visibility =
-                Visibility::Public(Some(Adornment::Out));
+        if options.disclosure == Disclosure::All {
+            wish.passed.fill(true);
         }
+        wishes.push(wish);
+        derivations.push(required.derivations);
     }
 
     let mut found = Diagnostics::new(limits);
-
+    let analysis = (!options.unverified).then(|| verify(protocol, &options.budget));
     if let Some(analysis) = &analysis {
-        warnings::faults(input.protocol, analysis, &mut found);
+        warnings::faults(protocol, analysis, &mut found);
         warnings::never_sent(model, analysis, &mut found);
     }
-    clauses::check_clauses(model, lowered, &mut found);
-    for (probe, forward) in probes {
-        found.push(warnings::probe(probe, &routes[forward], &output));
+    clauses::check_clauses(model, plan, &mut found);
+    let Extension { output, routes, reasons, plain } =
+        extend(input, &wishes, analysis.as_ref(), &options.budget, &mut found);
+    for note in routes.iter().filter_map(|route| needs.excess(route, &output)) {
+        found.push(note);
     }
 
-    let forward = |((route, required), sealed): ((Route, Requirement), _)| Forward {
-        route,
-        derivations: required.derivations,
-        sealed,
+    let forward = |((route, derivations), sealed)| Forward { route, derivations, sealed };
+    let forwards: Vec<_> = routes.into_iter().zip(derivations).zip(reasons).map(forward).collect();
+    let definitions = if options.flat {
+        vec![output.to_syntax()]
+    } else {
+        layout::composed(input, model, &output, &alignments(model, &forwards))
     };
-    let forwards: Vec<_> =
-        routes.into_iter().zip(required).zip(seals.reasons).map(forward).collect();
-    let definitions = match options.flat {
-        true => vec![output.to_syntax()],
-        false => layout::composed(input, model, &output, &alignments(model, &forwards)),
-    };
-    let derivations = rewriting.derivations;
-    let warnings = found.finish()?;
     Ok(Synthesis {
         output,
         definitions,
         forwards,
         existing,
-        derivations,
+        derivations: rewriting.derivations,
         input: analysis,
         plain,
-        warnings,
+        warnings: found.finish()?,
     })
 }
 
-/// Which forwards to seal, and the trial that decided it, if the budget allowed one.
-fn examine(
-    plain: &Protocol,
-    routes: &[Route],
-    input: &Analysis,
+/// The input with its forwards.
+struct Extension {
+    output: Protocol,
+    routes: Vec<Route>,
+    reasons: Vec<Option<Reason>>,
+    plain: Option<(Protocol, Trial)>,
+}
+
+/// With the `analysis` of the input, it seals what it must and finds the identifiers that are `out`.
+fn extend(
+    input: Input<'_>,
+    wishes: &[Wish],
+    analysis: Option<&Analysis>,
     budget: &Budget,
-) -> (Seals, Option<Trial>) {
+    found: &mut Diagnostics,
+) -> Extension {
+    let name = input.protocol_names().fresh(&format!("{}Aligned", input.protocol.name).into());
+    let with = |reasons: Vec<Option<Reason>>| {
+        let mut extender = Extender::new(input.protocol, name.clone());
+        let routes = wishes
+            .iter()
+            .zip(&reasons)
+            .map(|(wish, reason)| extender.add(wish, reason.is_some()))
+            .collect();
+        Extension { output: extender.protocol, routes, reasons, plain: None }
+    };
+    let mut extension = with(vec![None; wishes.len()]);
+    let Some(analysis) = analysis.filter(|_| !wishes.is_empty()) else { return extension };
+    let (seals, trial) = examine(&extension, analysis, budget);
+    let sealed: Vec<_> = seals.reasons.iter().map(Option::is_some).collect();
+    let probes = trial.as_ref().map_or(Vec::new(), |trial| trial.probes(&sealed, budget));
+    if sealed.contains(&true) {
+        extension = Extension {
+            plain: trial.map(|trial| (extension.output, trial)),
+            ..with(seals.reasons)
+        };
+    }
+    let must_send = seals.must_send.as_ref().unwrap_or(&analysis.must_send);
+    for route in
+        extension.routes.iter().filter(|route| must_send[route.original.index()] == Some(true))
+    {
+        extension.output.parameters[route.identifier.index()].visibility =
+            Visibility::Public(Some(Adornment::Out));
+    }
+    for (probe, forward) in probes {
+        found.push(warnings::probe(probe, &extension.routes[forward], &extension.output));
+    }
+    extension
+}
+
+/// Which forwards to seal, and the trial that decided it, if the budget allowed one.
+fn examine(plain: &Extension, input: &Analysis, budget: &Budget) -> (Seals, Option<Trial>) {
+    let count = plain.routes.len();
     let forwarding = |route: &Route| Forwarding {
         original: route.original,
         messages: route.messages().collect(),
     };
-    let trial = match Trial::new(plain, routes.iter().map(forwarding).collect(), budget) {
-        Ok(trial) => trial,
-        Err(stop) => return (seal::cautious(None, routes.len(), stop), None),
-    };
+    let trial =
+        match Trial::new(&plain.output, plain.routes.iter().map(forwarding).collect(), budget) {
+            Ok(trial) => trial,
+            Err(stop) => return (seal::cautious(None, count, stop), None),
+        };
     let seals = match (&input.safe, &input.live) {
         (Finding::Undecided(stop), _) | (_, Finding::Undecided(stop)) => {
-            seal::cautious(Some(&trial), routes.len(), *stop)
+            seal::cautious(Some(&trial), count, *stop)
         }
         (safe, live) => {
             let properties =
                 Properties { safe: *safe == Finding::Holds, live: *live == Finding::Holds };
-            seal::minimal(&trial, routes.len(), properties, budget)
+            seal::minimal(&trial, count, properties, budget)
         }
     };
     (seals, Some(trial))

@@ -58,6 +58,11 @@ impl History {
         attributes.iter().map(|&attribute| self.record(record).value(attribute)).collect()
     }
 
+    /// As [`History::values`], without those that only sealed forwards brought.
+    pub fn open_values(&self, record: RecordId, attributes: &[AttributeId]) -> Values<'_> {
+        attributes.iter().map(|&attribute| self.record(record).known(attribute)).collect()
+    }
+
     /// The keys of a record's own table, with their values.
     pub fn keys(&self, record: RecordId) -> Bindings {
         let record = self.record(record);
@@ -101,7 +106,7 @@ impl History {
         Ok(Checked { record: found, earlier: found.and_then(|id| self.event(id, schema)) })
     }
 
-    /// Adds a checked event, in place of any earlier copy.
+    /// Adds a checked event. It takes the place of any earlier copy, whose values stay.
     pub fn insert(
         &mut self,
         checked: Checked,

@@ -16,8 +16,7 @@ pub struct Occurrence {
     pub time: i64,
     /// False if it came only in a sealed forward, which tells its recipient no parameter.
     pub open: bool,
-    /// False if it came only in a forward that left some of its values out.
-    pub whole: bool,
+
     /// False if it came without its sender's stamp, so that `time` is only its arrival.
     pub stamped: bool,
 }
@@ -25,7 +24,7 @@ pub struct Occurrence {
 impl Occurrence {
     /// An event that was seen in full, at its own time.
     pub fn plain(schema: SchemaId, time: i64) -> Self {
-        Self { schema, time, open: true, whole: true, stamped: true }
+        Self { schema, time, open: true, stamped: true }
     }
 }
 
@@ -67,7 +66,10 @@ impl Record {
 
     pub(crate) fn set_event(&mut self, event: Occurrence) {
         match search(&self.events, event.schema, |event| event.schema) {
-            Ok(position) => self.events[position] = event,
+            Ok(position) => {
+                let open = event.open || self.events[position].open;
+                self.events[position] = Occurrence { open, ..event };
+            }
             Err(position) => self.events.insert(position, event),
         }
     }

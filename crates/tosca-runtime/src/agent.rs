@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use bspl_syntax::{MessageId, RoleId};
 use cupid_syntax::Value;
-use tosca_history::{Few, Occurrence, all_known, named};
-use tosca_rewrite::schema_of;
+use tosca_history::{Checked, Few, Occurrence, all_known, named};
+use tosca_rewrite::{message_of, schema_of};
 use tosca_types::internal::{parts, reject, view};
 use tosca_types::{Change, Clock, Key, Message, Output, Receipt, Rejection, RejectionKind, View};
 
@@ -72,39 +72,79 @@ impl Agent {
     }
 
     pub fn receive(&mut self, now: i64, message: &Message) -> Result<Receipt, Rejection> {
-        let (schema, values) = self.deployment.incoming(message, self.role)?;
-        let content = self.deployment.content(schema, values);
-        match content {
+        let stamp = message.stamp();
+        let (schema, values) = match self.deployment.incoming(message, self.role) {
+            Ok(incoming) => incoming,
+            Err(refusal) => {
+                let [narrow, whole] =
+                    self.deployment.fuller_copy(message, self.role).ok_or(refusal)?;
+                let receipt = self.arrive(now, stamp, &whole)?;
+                self.arrive(now, stamp, &narrow)?;
+                return Ok(receipt);
+            }
+        };
+        match self.deployment.content(schema, values) {
             Some(content) if self.deployment.protocol()[content.message].sender != self.role => {
-                let stamp = message.stamp().filter(|_| self.settings.clock == Clock::Sent);
-                self.observe(now, stamp.unwrap_or(now), &content)
+                self.arrive(now, stamp, &content)
             }
             _ => self.receive_own(now, message),
         }
     }
 
-    pub(crate) fn observe(
+    fn arrive(
         &mut self,
         now: i64,
-        time: i64,
+        stamp: Option<i64>,
         content: &Content<'_>,
     ) -> Result<Receipt, Rejection> {
         let schema = schema_of(content.message);
         let checked = self.observer.check(schema, &content.values)?;
+        let time = stamp.filter(|_| self.settings.clock == Clock::Sent).unwrap_or(now);
         let mut event = Occurrence { open: content.open, ..Occurrence::plain(schema, time) };
         if let Some(earlier) = checked.earlier {
             event.time = event.time.min(earlier.time);
-            event.open |= earlier.open;
+            if event.time == earlier.time
+                && (earlier.open || !event.open)
+                && !self.adds_values(checked, content)
+            {
+                self.advance(now);
+                return Ok(Receipt::Duplicate);
+            }
         }
-        if checked.earlier == Some(event) {
-            self.advance(now);
-        } else {
-            self.observer.insert(checked, event, &content.values);
-            self.observer.advance(now, &mut self.changes);
-            self.note(&Entry::Received(event, &content.values));
-            self.report_changes();
-        }
+        self.take_in(now, checked, event, &content.values, stamp.unwrap_or(now));
         Ok(if checked.earlier.is_some() { Receipt::Duplicate } else { Receipt::New })
+    }
+
+    fn adds_values(&self, checked: Checked, content: &Content<'_>) -> bool {
+        let attributes = &self.deployment.catalog.vocabulary[schema_of(content.message)].attributes;
+        let known = checked.record.map(|record| self.observer.history().values(record, attributes));
+        known.is_none_or(|known| {
+            known
+                .iter()
+                .zip(&content.values)
+                .any(|(known, given)| known.is_none() && given.is_some())
+        })
+    }
+
+    /// Adds a checked message from another role, and queues the forwards of it that this role owes.
+    pub(crate) fn take_in(
+        &mut self,
+        now: i64,
+        checked: Checked,
+        event: Occurrence,
+        values: &[Option<&Value>],
+        stamp: i64,
+    ) {
+        let is_news = checked.earlier.is_none_or(|earlier| earlier.time != event.time);
+        self.observer.insert(checked, event, values);
+        self.observer.advance(now, &mut self.changes);
+        let is_forwarder =
+            self.deployment.routes_from(message_of(event.schema), self.role).next().is_some();
+        self.note(&Entry::Received(event, values, is_forwarder.then_some(stamp)));
+        if is_forwarder && is_news {
+            self.queue_forwards(checked, message_of(event.schema), values, stamp);
+        }
+        self.report_changes();
     }
 
     /// A role's message to itself is in its history from the moment it is sent.
@@ -152,16 +192,26 @@ impl Agent {
                 ));
             }
         }
-        for route in self.deployment.routes_of(message) {
-            let forward = self.deployment.forward(route, values, event.time);
+        self.queue_forwards(checked, message, values, event.time);
+        self.report_changes();
+        Ok(())
+    }
+
+    fn queue_forwards(
+        &mut self,
+        checked: Checked,
+        message: MessageId,
+        values: &[Option<&Value>],
+        stamp: i64,
+    ) {
+        for route in self.deployment.routes_from(message, self.role) {
+            let forward = self.deployment.forward(route, values, stamp);
             if !self.settings.withhold {
                 self.outputs.push_back(transmit(forward));
             } else if checked.earlier.is_none() || !self.withheld.contains(&forward) {
                 self.withheld.push(forward);
             }
         }
-        self.report_changes();
-        Ok(())
     }
 
     pub fn advance(&mut self, now: i64) {

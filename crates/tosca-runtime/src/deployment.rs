@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use bspl_syntax::{MessageId, ParameterId, Protocol, RoleId};
+use bspl_syntax::{MessageId, ParameterId, Protocol, RoleId, Use};
 use cupid_eval::Schedule;
 use cupid_syntax::{CommitmentId, Value};
 use tosca_compose::{Route, Synthesis};
@@ -111,6 +111,15 @@ impl Deployment {
         &self.routes_of[message.index()]
     }
 
+    /// The forwards of `message` that `role` sends.
+    pub(crate) fn routes_from(
+        &self,
+        message: MessageId,
+        role: RoleId,
+    ) -> impl Iterator<Item = &Route> {
+        self.routes_of(message).iter().filter(move |route| route.from == role)
+    }
+
     pub fn part_of(&self, message: MessageId) -> Option<&Route> {
         self.part_of[message.index()].as_ref()
     }
@@ -166,6 +175,38 @@ impl Deployment {
         };
         let values = route.carriers.iter().map(|carrier| value((*carrier)?)).collect();
         Some(Content { message: route.original, values, open: !route.sealed })
+    }
+
+    /// A narrow forward as a peer sends it that discloses everything: what this deployment would
+    /// have passed on, and then all of it. The rest counts as sealed, since verification never saw
+    /// what it could enable.
+    pub(crate) fn fuller_copy<'m>(
+        &self,
+        message: &'m Message,
+        role: RoleId,
+    ) -> Option<[Content<'m>; 2]> {
+        let protocol = self.protocol();
+        let id = message_of(self.catalog.choose(message, Ok).ok()?);
+        let route = self.part_of(id).filter(|route| route.forward == id && route.to == role)?;
+        let value = |mention: &Use| {
+            let name = &protocol[mention.parameter].name;
+            message.get(name).or_else(|| message.get(&format!("{}_{name}", protocol[id].name)))
+        };
+        let whole: Values<'m> = protocol[route.original].carried().map(value).collect();
+        let is_addressed = message.recipient().is_none_or(|to| *to == *protocol[role].name);
+        if !is_addressed || whole.contains(&None) || message.values().count() != whole.len() + 1 {
+            return None;
+        }
+        message.get(&protocol[route.identifier].name)?;
+        let narrow = whole
+            .iter()
+            .zip(&route.carriers)
+            .map(|(&value, carrier)| value.filter(|_| carrier.is_some()))
+            .collect();
+        Some([
+            Content { message: route.original, values: narrow, open: !route.sealed },
+            Content { message: route.original, values: whole, open: false },
+        ])
     }
 
     /// A message of the output, ready to transmit.

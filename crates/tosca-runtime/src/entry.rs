@@ -10,7 +10,8 @@ use crate::deployment::Deployment;
 pub(crate) enum Entry<'a> {
     /// From here on the agent owes the message to its recipients, and owes its forwards.
     Sent(Occurrence, &'a [Option<&'a Value>]),
-    Received(Occurrence, &'a [Option<&'a Value>]),
+    /// With the stamp that its forwards carry, if the agent is its forwarder.
+    Received(Occurrence, &'a [Option<&'a Value>], Option<i64>),
     Transmitted(&'a Message),
     Advanced,
     Forgot(&'a Key),

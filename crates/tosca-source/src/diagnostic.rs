@@ -5,7 +5,7 @@ use tosca_types::text::{clipped, counted, printable};
 use tosca_types::{Diagnostic, Error, Limit, Limits, Severity};
 
 use crate::excerpt::excerpt;
-use crate::{Location, Set, nearest};
+use crate::{Location, Set, Source, nearest};
 
 const WIDEST_MESSAGE: usize = 240;
 
@@ -46,6 +46,15 @@ impl Problem {
     pub fn help(mut self, help: impl AsRef<str>) -> Self {
         self.help = Some(tidy(help.as_ref()));
         self
+    }
+
+    /// For a formatter whose output does not read back as its input did.
+    pub fn unstable_layout(source: &Source) -> Self {
+        Self::error(
+            Code::UnstableLayout,
+            format!("{} would mean something else in the standard layout", source.name()),
+        )
+        .help("it is left as it is; rename whatever is spelt like a keyword")
     }
 
     pub fn finish(self) -> Diagnostic {

@@ -14,7 +14,7 @@ mod order;
 mod source;
 
 pub use diagnostic::{Diagnostics, Problem};
-pub use layout::Layout;
+pub use layout::{Item, Layout};
 
 pub use mask::{FILLER, Masked, mask};
 pub use names::{Names, nearest};

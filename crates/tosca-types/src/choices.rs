@@ -13,6 +13,18 @@ pub enum Rules {
     Mutual,
 }
 
+/// How much of a message its forwards carry.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Disclosure {
+    /// Every parameter, as in the paper.
+    #[default]
+    All,
+    /// Its keys, and what the conditions and joins of the recipient's commitments read. Every party
+    /// infers the same states as with all of it.
+    Needed,
+}
+
 /// Which time a received message counts as having occurred at.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

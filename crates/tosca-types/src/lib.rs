@@ -23,7 +23,7 @@ pub mod text;
 mod value;
 
 pub use alignment::{Misalignment, View};
-pub use choices::{Clock, Dialect, GraphFormat, Rules};
+pub use choices::{Clock, Dialect, Disclosure, GraphFormat, Rules};
 pub use diagnostic::{Diagnostic, Error, Severity};
 pub use instance::{Change, Instance, Obligation};
 pub use key::Key;

@@ -18,15 +18,22 @@ const MOST_EXCHANGES: usize = 8_000;
 const PASSES: usize = 3;
 
 /// Removes the claims of consistency that it proves.
-pub(crate) fn prove(graph: &Graph, claims: &mut Vec<Claim>, reachable: &Reachable, meter: &mut Meter<'_>) -> Result<(), Stop> {
+pub(crate) fn prove(
+    graph: &Graph,
+    claims: &mut Vec<Claim>,
+    reachable: &Reachable,
+    meter: &mut Meter<'_>,
+) -> Result<(), Stop> {
     let size = graph.exchanges.len();
-    let is_open = |claims: &[Claim]| claims.iter().any(|claim| matches!(claim, Claim::Consistent(_)));
+    let is_open =
+        |claims: &[Claim]| claims.iter().any(|claim| matches!(claim, Claim::Consistent(_)));
     if size > MOST_EXCHANGES || !is_open(claims) {
         return Ok(());
     }
     meter.spend(size * size / 32)?;
     let mut table = Table { graph, excluded: vec![FixedBitSet::with_capacity(size); size] };
-    for fact in (0..graph.facts.len()).map(FactId::new).filter(|&fact| graph.chain(fact).is_none()) {
+    for fact in (0..graph.facts.len()).map(FactId::new).filter(|&fact| graph.chain(fact).is_none())
+    {
         table.exclude_rivals(fact, meter)?;
     }
     for _ in 0..PASSES {
@@ -66,13 +73,17 @@ impl Table<'_> {
     fn inherit(&mut self, send: EventId, meter: &mut Meter<'_>) -> Result<(), Stop> {
         let own = self.number(send);
         for &fact in self.graph.needs.facts(send) {
-            let Some((&first, others)) = self.graph.produces.events(fact).split_first() else { continue };
+            let Some((&first, others)) = self.graph.produces.events(fact).split_first() else {
+                continue;
+            };
             let mut common = self.excluded[self.number(first)].clone();
             for &producer in others {
                 common.intersect_with(&self.excluded[self.number(producer)]);
             }
             common.difference_with(&self.excluded[own]);
-            meter.spend((2 + others.len()) * self.excluded.len() / 256 + common.count_ones(..) / 2)?;
+            meter.spend(
+                (2 + others.len()) * self.excluded.len() / 256 + common.count_ones(..) / 2,
+            )?;
             self.excluded[own].union_with(&common);
             for other in common.ones() {
                 self.excluded[other].insert(own);
@@ -85,7 +96,10 @@ impl Table<'_> {
         let Claim::Consistent(conflict) = claim else { return false };
         let conflict = &self.graph.conflicts[conflict];
         conflict.first.iter().all(|one| {
-            conflict.second.iter().all(|other| one == other || self.excluded[one.index()].contains(other.index()))
+            conflict
+                .second
+                .iter()
+                .all(|other| one == other || self.excluded[one.index()].contains(other.index()))
         })
     }
 }

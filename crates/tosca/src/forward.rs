@@ -7,7 +7,7 @@ use tosca_explain::{explain_forward, forward_summary};
 use crate::synthesis::Shared;
 use crate::{Schema, State};
 
-/// A message by which a sender passes one of its messages on to another role.
+/// A message by which a role passes a message on to another role.
 #[derive(Clone, Copy)]
 pub struct Forward<'s> {
     pub(crate) shared: &'s Shared,
@@ -29,7 +29,13 @@ impl<'s> Forward<'s> {
         &self.shared.result.output[self.forward.route.original].name
     }
 
-    /// The role that sends both.
+    /// The parameters of that message that it passes on.
+    pub fn carries(&self) -> impl Iterator<Item = &'s str> + use<'s> {
+        let output = &self.shared.result.output;
+        self.forward.route.passed(output).map(|parameter| &*output[parameter].name)
+    }
+
+    /// The role that sends it: the message's sender, or the chosen forwarder.
     pub fn sender(&self) -> &'s str {
         self.schema().sender()
     }

@@ -86,8 +86,8 @@ mod verify;
 #[cfg(feature = "json")]
 pub use tosca_types::Remedy;
 pub use tosca_types::{
-    Action, Adornment, Change, Clock, Diagnostic, Dialect, Draft, Error, GraphFormat, Instance,
-    Key, Limit, Limits, Message, Misalignment, Obligation, Output, Receipt, Rejection,
+    Action, Adornment, Change, Clock, Diagnostic, Dialect, Disclosure, Draft, Error, GraphFormat,
+    Instance, Key, Limit, Limits, Message, Misalignment, Obligation, Output, Receipt, Rejection,
     RejectionKind, Rules, Severity, State, Stop, Value, View,
 };
 

@@ -8,7 +8,8 @@ use tosca_runtime::{Contract, Deployment};
 use tosca_source::{Code, Problem, Set};
 
 use crate::{
-    Commitments, Diagnostic, Error, Forward, GraphFormat, Protocol, Reader, Report, Rules, Verifier,
+    Commitments, Diagnostic, Disclosure, Error, Forward, GraphFormat, Protocol, Reader, Report,
+    Rules, Verifier,
 };
 
 /// Adds to a protocol the forwards that its commitments need, under the [`Rules::Sound`] rules.
@@ -55,6 +56,21 @@ impl Synthesizer {
     #[must_use]
     pub fn rules(mut self, rules: Rules) -> Self {
         self.options.rules = rules;
+        self
+    }
+
+    /// Sets how much of a message its forwards carry.
+    #[must_use]
+    pub fn disclose(mut self, disclosure: Disclosure) -> Self {
+        self.options.disclosure = disclosure;
+        self
+    }
+
+    /// Has `role` forward `message` in place of its sender. It must send or receive the message, and
+    /// the original's stamp is kept. A forward is only as good as its sender's word.
+    #[must_use]
+    pub fn forwarder(mut self, message: &str, role: &str) -> Self {
+        self.options.forwarders.push((message.to_owned(), role.to_owned()));
         self
     }
 

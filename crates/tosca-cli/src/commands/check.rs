@@ -2,12 +2,10 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
-use tosca::{
-    Action, Counterexample, Forward, Protocol, Report, Stop, Synthesis, Synthesizer, Verdict,
-};
+use tosca::{Action, Counterexample, Forward, Protocol, Report, Stop, Synthesis, Verdict};
 
 use crate::files::{self, Input};
-use crate::options::{Rules, RunFormat, Session};
+use crate::options::{Forwarding, RunFormat, Session};
 use crate::outcome::{Failure, Status, report, settle};
 use crate::{json, progress};
 
@@ -24,9 +22,8 @@ pub(crate) struct Args {
     /// Also list the forwards that the top-level protocol lacks for these commitments
     #[arg(long, value_name = "CUPID")]
     commitments: Option<PathBuf>,
-    /// Which rules decide the forwards
-    #[arg(long, value_enum, default_value = "sound")]
-    rules: Rules,
+    #[command(flatten)]
+    forwarding: Forwarding,
     /// The most states that a search may visit [default: 20000000]
     #[arg(long, value_name = "STATES")]
     budget: Option<u64>,
@@ -61,9 +58,8 @@ fn check_file(
     let synthesize = |cupid: &Input| {
         let top = session.reader.protocol(&file, &bytes)?;
         let commitments = session.reader.commitments(&cupid.name, &cupid.bytes, &top)?;
-        Synthesizer::new()
-            .rules(args.rules.into())
-            .verifier(verifier.clone())
+        args.forwarding
+            .synthesizer(verifier.clone())
             .synthesize(&commitments)
             .map(|synthesis| (top, synthesis))
     };
@@ -78,7 +74,7 @@ fn check_file(
         let about_commitments = synthesis
             .into_iter()
             .flat_map(Synthesis::warnings)
-            .filter(|warning| warning.file() != Some(&file));
+            .filter(|warning| !["faulty-input", "undecided"].contains(&warning.code()));
         report(protocol.warnings().iter().chain(found.warnings()).chain(about_commitments));
         report(
             found

@@ -1,9 +1,9 @@
 use std::path::PathBuf;
 
 use clap::ValueEnum;
-use tosca::{GraphFormat, Synthesizer};
+use tosca::GraphFormat;
 
-use crate::options::{Rules, Session};
+use crate::options::{Forwarding, Session};
 use crate::outcome::{Failure, Status};
 use crate::{files, json, progress};
 
@@ -18,9 +18,8 @@ pub(crate) struct Args {
     /// Also draw the forwards that these commitments need
     #[arg(long, value_name = "CUPID")]
     commitments: Option<PathBuf>,
-    /// Which rules decide the forwards
-    #[arg(long, value_enum, default_value = "sound")]
-    rules: Rules,
+    #[command(flatten)]
+    forwarding: Forwarding,
     /// The language to draw in
     #[arg(long, value_enum, default_value = "dot")]
     format: Format,
@@ -40,8 +39,7 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Status, Failure> {
     let graph = match &args.commitments {
         None => session.protocol(&args.bspl)?.graph(format)?,
         Some(cupid) => {
-            let synthesizer =
-                Synthesizer::new().rules(args.rules.into()).verifier(progress::verifier(None));
+            let synthesizer = args.forwarding.synthesizer(progress::verifier(None));
             synthesizer.synthesize(&session.commitments(cupid, Some(&args.bspl))?)?.graph(format)?
         }
     };

@@ -2,9 +2,9 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 use serde::Serialize;
-use tosca::{Audit, Auditor, Instance, Log, Misalignment, Remedy, Synthesizer};
+use tosca::{Audit, Auditor, Instance, Log, Misalignment, Remedy};
 
-use crate::options::{Rules, RunFormat, Session};
+use crate::options::{Forwarding, RunFormat, Session};
 use crate::outcome::{Failure, Status, report};
 use crate::{files, json, progress, table};
 
@@ -29,9 +29,8 @@ pub(crate) struct Args {
     /// Which time a received message counts as having occurred at
     #[arg(long, value_enum, default_value = "sent")]
     clock: Clock,
-    /// Which rules decide the forwards
-    #[arg(long, value_enum, default_value = "sound")]
-    rules: Rules,
+    #[command(flatten)]
+    forwarding: Forwarding,
     /// With `mermaid`, print the log as a sequence diagram
     #[arg(long, value_enum, default_value = "text", conflicts_with = "json")]
     format: RunFormat,
@@ -48,10 +47,8 @@ enum Clock {
 pub(crate) fn run(args: &Args, session: &Session) -> Result<Status, Failure> {
     let commitments = session.commitments(&args.cupid, Some(&args.bspl))?;
     let log = session.log(&args.log)?;
-    let synthesis = Synthesizer::new()
-        .rules(args.rules.into())
-        .verifier(progress::verifier(None))
-        .synthesize(&commitments)?;
+    let synthesis =
+        args.forwarding.synthesizer(progress::verifier(None)).synthesize(&commitments)?;
     let auditor = Auditor::new().clock(match args.clock {
         Clock::Sent => tosca::Clock::Sent,
         Clock::Observed => tosca::Clock::Observed,

@@ -1,10 +1,10 @@
 use std::path::PathBuf;
 
 use serde::Serialize;
-use tosca::{Synthesis, Synthesizer};
+use tosca::Synthesis;
 
 use super::check;
-use crate::options::{Rules, Session};
+use crate::options::{Forwarding, Session};
 use crate::outcome::{Failure, Status, report};
 use crate::{files, json, progress};
 
@@ -18,9 +18,8 @@ pub(crate) struct Args {
     bspl: PathBuf,
     /// The commitments
     cupid: PathBuf,
-    /// Which rules decide the forwards
-    #[arg(long, value_enum, default_value = "sound")]
-    rules: Rules,
+    #[command(flatten)]
+    forwarding: Forwarding,
     /// Print one protocol without references
     #[arg(long)]
     flat: bool,
@@ -49,10 +48,8 @@ struct Json<'a> {
 
 pub(crate) fn run(args: &Args, session: &Session) -> Result<Status, Failure> {
     let commitments = session.commitments(&args.cupid, Some(&args.bspl))?;
-    let synthesizer =
-        Synthesizer::new().rules(args.rules.into()).flat(args.flat).verify(!args.no_verify);
-    let synthesis =
-        synthesizer.verifier(progress::verifier(args.budget)).synthesize(&commitments)?;
+    let synthesizer = args.forwarding.synthesizer(progress::verifier(args.budget));
+    let synthesis = synthesizer.flat(args.flat).verify(!args.no_verify).synthesize(&commitments)?;
     report(synthesis.warnings());
     report(
         synthesis.report().into_iter().flat_map(check::failures).map(|(fault, run)| {

@@ -41,6 +41,9 @@ pub(super) struct Line {
     pub now: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time: Option<i64>,
+    /// The stamp of a message that the agent forwards, if that is not `time`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stamp: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub message: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -79,7 +82,10 @@ pub(super) fn write(deployment: &Deployment, now: i64, entry: &Entry<'_>) -> Str
     };
     match *entry {
         Entry::Sent(occurrence, values) => text(&event(Kind::Sent, occurrence, values)),
-        Entry::Received(occurrence, values) => text(&event(Kind::Received, occurrence, values)),
+        Entry::Received(occurrence, values, stamp) => {
+            let stamp = stamp.filter(|&stamp| stamp != occurrence.time);
+            text(&Line { stamp, ..event(Kind::Received, occurrence, values) })
+        }
         Entry::Transmitted(message) => {
             let Some(delivery) = deployment.delivery(message) else {
                 unreachable!("an agent transmits only what its deployment made")

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use bspl_syntax::{MessageId, RoleId};
+use bspl_syntax::RoleId;
+use tosca_history::Occurrence;
 use tosca_rewrite::message_of;
 use tosca_source::{Code, Error, Map, Problem};
 use tosca_types::internal::{MessageParts, assemble, key, parts};
@@ -11,7 +12,7 @@ use tosca_wire::cause;
 
 use super::line::{Kind, Line, VERSION, header, write};
 use crate::agent::{Agent, Settings, includes, transmit};
-use crate::deployment::{Content, Delivery, Deployment};
+use crate::deployment::{Delivery, Deployment};
 
 const HEADER_START: &[u8] = b"{\"tosca_journal\":";
 
@@ -136,7 +137,8 @@ impl Restorer {
             }
             Kind::Sent | Kind::Received => {
                 let time = line.time.ok_or_else(|| lacks("time"))?;
-                self.event(kind, &message, now?, time, line.sealed != Some(true))
+                let stamp = line.stamp.unwrap_or(time);
+                self.event(kind, &message, now?, [time, stamp], line.sealed != Some(true))
                     .map_err(|rejection| rejection.to_string())?;
             }
         }
@@ -159,17 +161,41 @@ impl Restorer {
         kind: Kind,
         message: &Message,
         now: i64,
-        time: i64,
+        [time, stamp]: [i64; 2],
         open: bool,
     ) -> Result<(), Rejection> {
-        let catalog = self.agent.observer.contract().catalog();
-        let (id, values): (MessageId, _) = catalog
-            .choose(message, |schema| Ok((message_of(schema), catalog.values(schema, message)?)))?;
-        if kind == Kind::Received {
-            return self.agent.observe(now, time, &Content { message: id, values, open }).map(drop);
+        let agent = &mut self.agent;
+        let catalog = agent.observer.contract().catalog();
+        let (schema, values) = catalog.choose(message, |schema| {
+            let values = catalog.arrange(schema, message)?;
+            let message = &agent.deployment.protocol()[message_of(schema)];
+            // Only a forward can leave values out, and only those that the agent does not need.
+            let mut required = message
+                .carried()
+                .enumerate()
+                .filter(|(_, u)| u.key || message.involves(agent.role))
+                .map(|pair| pair.0)
+                .chain(agent.observer.engine().schedule().required(schema));
+            match required.find(|&position| values[position].is_none()) {
+                Some(position) => {
+                    Err(catalog.missing(schema, catalog.vocabulary[schema].attributes[position]))
+                }
+                None => Ok((schema, values)),
+            }
+        })?;
+        if kind == Kind::Sent {
+            agent.deployment.check_sender(message_of(schema), agent.role)?;
+            return agent.emit(now, time, message_of(schema), &values);
         }
-        self.agent.deployment.check_sender(id, self.agent.role)?;
-        self.agent.emit(now, time, id, &values)
+        let checked = agent.observer.check(schema, &values)?;
+        agent.take_in(
+            now,
+            checked,
+            Occurrence { open, ..Occurrence::plain(schema, time) },
+            &values,
+            stamp,
+        );
+        Ok(())
     }
 
     fn finish(mut self, settings: Settings) -> Agent {

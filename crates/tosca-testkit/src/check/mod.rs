@@ -1,8 +1,10 @@
 //! Properties. Each takes its choices from dice, and panics if the product is wrong.
 
+pub mod disclosure;
 pub mod evaluator;
 pub mod instances;
 pub mod lines;
+pub mod names;
 pub mod readers;
 pub mod simulation;
 pub mod syntax;

@@ -9,8 +9,9 @@ use tosca::{
 
 use super::synthesis::Case;
 use crate::Dice;
+use crate::generate::protocol::Schema;
 
-const END: i64 = 1_000;
+pub const END: i64 = 1_000;
 
 struct Node {
     agent: Agent,
@@ -23,14 +24,14 @@ pub struct World {
     nodes: Vec<Node>,
     network: Vec<Message>,
     /// Every send and reception, as `tosca replay` reads them.
-    log: String,
+    pub log: String,
     now: i64,
     /// How often each key has been bound.
     bindings: BTreeMap<String, i64>,
     /// How often each key may be bound.
     most_bindings: i64,
-    /// Every message of the input that was sent, with all its values.
-    sent: Vec<Message>,
+    /// Every message of the input that was sent, with all its values and its stamp.
+    pub sent: Vec<(Schema, Message)>,
 }
 
 impl World {
@@ -38,7 +39,19 @@ impl World {
     pub fn run(dice: &mut Dice<'_>, rules: Rules) -> Option<Self> {
         let several_keys = dice.one_in(3);
         let case = Case::generate(dice, several_keys, 2)?;
-        let synthesis = case.synthesize(Synthesizer::new().rules(rules));
+        let synthesis =
+            case.synthesize(case.with_forwarders(Synthesizer::new().rules(rules), dice));
+        Self::of(case, synthesis, dice)
+    }
+
+    pub fn agent(&self, role: &str) -> &Agent {
+        &self.nodes.iter().find(|node| node.agent.role() == role).unwrap().agent
+    }
+
+    /// As [`World::run`], for a given case.
+    pub fn of(case: Case, synthesis: Synthesis, dice: &mut Dice<'_>) -> Option<Self> {
+        let several_keys =
+            case.protocol.schemas.iter().any(|schema| schema.keys.iter().any(|key| key != "id"));
         let open = |role: &String| Node {
             agent: Agent::builder(&synthesis, role).open("").unwrap().0,
             journal: String::new(),
@@ -129,7 +142,13 @@ impl World {
         else {
             return self.excuse(&refusal.unwrap());
         };
-        self.sent.push(message.clone());
+        let names: BTreeSet<_> = message.values().map(|pair| pair.0.to_owned()).collect();
+        let schemas = self.case.protocol.schemas.iter();
+        let schema = schemas
+            .rev()
+            .find(|schema| schema.name == message.name() && schema.carried() == names)
+            .unwrap();
+        self.sent.push((schema.clone(), message.clone().stamped(self.now)));
         self.record(self.nodes[node].agent.role().to_owned(), "send", &message);
         if dice.one_in(4) {
             // It crashes with the send in its journal, and only some of the rest done.
@@ -156,7 +175,7 @@ impl World {
             let values: BTreeSet<tosca::Value> = if name == "g" {
                 [2.into()].into()
             } else if schemas[0].adorned(Adornment::In).any(|other| other == name) {
-                self.sent.iter().filter_map(|message| message.get(name)).cloned().collect()
+                self.sent.iter().filter_map(|(_, message)| message.get(name)).cloned().collect()
             } else if schemas[0].keys.contains(name) {
                 let count = self.bindings.entry(name.to_owned()).or_default();
                 *count += 1;
@@ -172,26 +191,24 @@ impl World {
         messages
     }
 
-    /// The input is live, so agents that can do no more have bound every public `out`.
-    pub fn assert_finished(&self) {
-        if self.has_several_instances() {
-            return;
-        }
-        for id in 1..=self.bindings.get("id").copied().unwrap_or(0) {
-            let own = || {
-                self.sent
-                    .iter()
-                    .filter(|message| message.get("id").is_none_or(|own| *own == id.into()))
-            };
-            for name in &self.case.protocol.required {
-                assert!(
-                    own().any(|message| message.get(name).is_some()),
-                    "stuck without `{name}`:\n{}{}",
-                    self.case.text,
-                    self.log
-                );
-            }
-        }
+    /// A public `out` that the agents have left unbound in some enactment.
+    pub fn unbound(&self) -> Option<&String> {
+        let is_bound = |name: &str, id: i64| {
+            self.sent.iter().any(|(_, message)| {
+                message.get(name).is_some() && message.get("id").is_none_or(|own| *own == id.into())
+            })
+        };
+        let enactments = 1..=self.bindings.get("id").copied().unwrap_or(0);
+        self.case
+            .protocol
+            .required
+            .iter()
+            .find(|name| enactments.clone().any(|id| !is_bound(name, id)))
+    }
+
+    fn record(&mut self, role: String, action: &str, message: &Message) {
+        let event = json::encode(&message.clone().stamped(self.now));
+        self.log += &format!("{{\"role\":\"{role}\",\"action\":\"{action}\",{}\n", &event[1..]);
     }
 
     fn deliver(&mut self, index: usize, duplicate: bool) -> Option<()> {
@@ -247,11 +264,6 @@ impl World {
         );
     }
 
-    fn record(&mut self, role: String, action: &str, message: &Message) {
-        let event = json::encode(&message.clone().stamped(self.now));
-        self.log += &format!("{{\"role\":\"{role}\",\"action\":\"{action}\",{}\n", &event[1..]);
-    }
-
     pub fn misalignments(&self) -> Vec<String> {
         let views: Vec<_> = self.nodes.iter().map(|node| node.agent.view()).collect();
         let pairs = views
@@ -261,9 +273,15 @@ impl World {
         pairs.flat_map(|(a, b)| a.misalignments(b)).map(|found| found.to_string()).collect()
     }
 
-    /// Returns how many instances the agents have.
+    /// The input is live, so the agents must have finished too. Returns how many instances they have.
     pub fn assert_aligned(&self) -> usize {
-        self.assert_finished();
+        assert!(
+            self.has_several_instances() || self.unbound().is_none(),
+            "stuck without {:?}:\n{}{}",
+            self.unbound(),
+            self.case.text,
+            self.log
+        );
         assert_eq!(self.misalignments(), Vec::<String>::new(), "{}{}", self.case.text, self.log);
         let audit =
             Auditor::new().at(END).audit(&self.synthesis, &Log::parse(&self.log).unwrap()).unwrap();

@@ -12,6 +12,7 @@ mod builders;
 mod diagnostics;
 mod fixtures;
 mod forms;
+mod forwards;
 mod fuzz;
 mod journal;
 mod keys;

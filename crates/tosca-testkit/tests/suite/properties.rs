@@ -9,7 +9,9 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use tosca::{Rules, State};
 use tosca_testkit::Dice;
 use tosca_testkit::check::simulation::World;
-use tosca_testkit::check::{evaluator, instances, lines, syntax, synthesis, verifier};
+use tosca_testkit::check::{
+    disclosure, evaluator, instances, lines, names, syntax, synthesis, verifier,
+};
 
 /// Runs `check` on generated dice, and collects what it returns.
 pub(crate) fn for_all<T>(cases: u32, check: impl Fn(&mut Dice<'_>) -> T) -> Vec<T> {
@@ -35,6 +37,29 @@ pub(crate) fn for_all<T>(cases: u32, check: impl Fn(&mut Dice<'_>) -> T) -> Vec<
 #[test]
 fn both_languages_round_trip_and_format_stably() {
     for_all(500, syntax::round_trips);
+}
+
+#[test]
+fn names_that_look_like_keywords_survive_printing() {
+    for_all(1_000, names::survive_printing);
+}
+
+/// With `--nocapture`, this prints how many seals `needed` saves.
+#[test]
+fn parties_infer_the_same_from_only_what_is_needed() {
+    let savings: Vec<_> =
+        for_all(1_500, disclosure::loses_nothing_and_leaks_nothing).into_iter().flatten().collect();
+    let [all, needed] =
+        [0, 1].map(|which| savings.iter().map(|saving| saving.sealed[which]).sum::<usize>());
+    println!("{} inputs: {all} seals under `all`, and {needed} under `needed`", savings.len());
+    assert!(needed < all);
+    assert!(savings.iter().filter(|saving| saving.narrowed > 0).count() > 200);
+}
+
+#[test]
+fn no_value_reaches_a_role_that_is_not_due_it() {
+    let reads_cost = for_all(100, disclosure::no_marker_reaches_the_wrong_role);
+    assert!(reads_cost.contains(&true) && reads_cost.contains(&false));
 }
 
 #[test]

@@ -89,3 +89,28 @@ impl<'a> Forward<'a> {
 pub(crate) fn verdict(verdict: &tosca::Verdict) -> Option<bool> {
     (!matches!(verdict, tosca::Verdict::Undecided(_))).then(|| verdict.holds())
 }
+
+#[derive(Serialize)]
+pub(crate) struct Event<'a> {
+    role: &'a str,
+    action: &'static str,
+    message: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    key: Option<OwnedKey>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    time: Option<i64>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    no_return: bool,
+}
+
+pub(crate) fn events<'a>(steps: impl Iterator<Item = tosca::Step<'a>>) -> Vec<Event<'a>> {
+    let event = |step: tosca::Step<'a>| Event {
+        role: step.role(),
+        action: if step.action() == tosca::Action::Send { "send" } else { "receive" },
+        message: step.schema().name(),
+        key: step.key().map(OwnedKey),
+        time: step.time(),
+        no_return: step.is_point_of_no_return(),
+    };
+    steps.map(event).collect()
+}

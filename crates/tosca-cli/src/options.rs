@@ -1,13 +1,15 @@
 //! The options that commands share, and reading files under them.
 
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::ValueEnum;
-use tosca::{Commitments, Limit, Limits, Log, Protocol, Reader, Synthesizer, Verifier};
+use tosca::{Commitments, Diagnostic, Limit, Limits, Log, Protocol, Reader, Synthesizer, Verifier};
 
 use crate::files::{self, Input};
-use crate::outcome::{Failure, report};
+use crate::outcome::{Failure, Status, report};
 
 const LIMITS: [(&str, Limit); 7] = [
     ("file-size", Limit::FileSize),
@@ -37,6 +39,16 @@ pub(crate) struct Common {
     /// Change a limit: file-size, log-size, nesting, expansion, message-size, message-parameters or diagnostics (repeatable)
     #[arg(long, global = true, value_name = "NAME=NUMBER", value_parser = limit)]
     limit: Vec<(Limit, usize)>,
+    /// Exit 1 if a warning or note with this code is given (repeatable)
+    #[arg(long, global = true, value_name = "CODE", value_parser = code)]
+    deny: Vec<&'static str>,
+}
+
+fn code(text: &str) -> Result<&'static str, String> {
+    let all = || Diagnostic::codes().into_iter();
+    all()
+        .find(|code| *code == text)
+        .ok_or_else(|| format!("the codes are {}", Vec::from_iter(all()).join(", ")))
 }
 
 fn tick(text: &str) -> Result<Duration, &'static str> {
@@ -127,7 +139,12 @@ pub(crate) enum RunFormat {
 pub(crate) struct Session {
     pub json: bool,
     pub reader: Reader,
+    /// Whether a diagram has been printed.
+    pub has_drawn: Cell<bool>,
     limits: Limits,
+    denied: Vec<&'static str>,
+    /// The denied codes that have been met.
+    met: RefCell<BTreeSet<&'static str>>,
 }
 
 impl Common {
@@ -146,11 +163,28 @@ impl Common {
             json: self.json,
             reader: self.tick.into_iter().fold(reader, Reader::tick),
             limits,
+            has_drawn: Cell::new(false),
+            denied: self.deny,
+            met: RefCell::default(),
         })
     }
 }
 
 impl Session {
+    /// Every warning goes through here, so that `--deny` sees it.
+    pub(crate) fn warn<'d>(&self, warnings: impl IntoIterator<Item = &'d Diagnostic>) {
+        report(warnings.into_iter().inspect(|warning| {
+            self.met
+                .borrow_mut()
+                .extend(self.denied.iter().filter(|&&code| code == warning.code()));
+        }));
+    }
+
+    pub(crate) fn denial(&self) -> Status {
+        report(self.met.borrow().iter().map(|code| format!("error: `{code}` is denied by --deny")));
+        Status::failing_if(!self.met.borrow().is_empty())
+    }
+
     pub(crate) fn read(&self, path: &Path) -> Result<Input, Failure> {
         files::read(path, self.limits.get(Limit::FileSize))
     }
@@ -158,7 +192,7 @@ impl Session {
     pub(crate) fn protocol(&self, path: &Path) -> Result<Protocol, Failure> {
         let Input { name, bytes } = self.read(path)?;
         let protocol = self.reader.protocol(&name, bytes)?;
-        report(protocol.warnings());
+        self.warn(protocol.warnings());
         Ok(protocol)
     }
 

@@ -78,7 +78,7 @@ fn json_keeps_its_shape() {
     assert_eq!((&synth["protocol"], &synth["safe"]), (&json!("EscrowAligned"), &json!(true)));
     assert_eq!(
         synth["forwards"][0],
-        json!({"name": "fwdBuyerSellerDeposit", "message": "deposit", "from": "Buyer", "to": "Seller", "sealed": false, "commitments": ["Delivery", "Payout"]})
+        json!({"name": "fwdBuyerSellerDeposit", "message": "deposit", "from": "Buyer", "to": "Seller", "sealed": false, "carries": ["order", "price", "funds"], "commitments": ["Delivery", "Payout"]})
     );
     let event = |role, action, message| json!({"role": role, "action": action, "message": message});
     let events = [

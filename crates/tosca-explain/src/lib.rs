@@ -4,6 +4,7 @@
 
 mod forward;
 mod graph;
+mod listing;
 mod mermaid;
 mod run;
 mod sequence;
@@ -11,6 +12,7 @@ mod warnings;
 
 pub use forward::{explain_forward, forward_summary};
 pub use graph::graph;
+pub use listing::Listing;
 pub use run::Story;
 pub use sequence::{Arrow, Sequence};
 pub use warnings::{unsafe_with_two, warn_of_unsent};

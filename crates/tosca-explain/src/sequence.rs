@@ -16,6 +16,8 @@ pub struct Arrow {
     /// A send shares this number with its receptions.
     pub instance: usize,
     pub label: String,
+    /// It is highlighted just after the event.
+    pub remark: Option<&'static str>,
 }
 
 pub struct Sequence<'p> {
@@ -35,7 +37,10 @@ impl<'p> Sequence<'p> {
             .map(|event| (event.instance, event.role))
             .collect();
         let mut next = 0;
-        while let Some(Arrow { role, action, message, instance, label }) = events.get(next) {
+        let mut remarked = 0;
+        while let Some(Arrow { role, action, message, instance, label, .. }) = events.get(next) {
+            diagram.remark_on(&events[remarked..next]);
+            remarked = next;
             next += 1;
             if *action == Action::Receive {
                 diagram.arrow(
@@ -64,7 +69,19 @@ impl<'p> Sequence<'p> {
                 diagram.arrow(*role, "--x", to, &format!("{label}, not yet received"));
             }
         }
+        diagram.remark_on(&events[remarked..]);
         diagram
+    }
+
+    fn remark_on(&mut self, events: &[Arrow]) {
+        for event in events {
+            let Some(remark) = event.remark else { continue };
+            let verb = if event.action == Action::Send { "Sending" } else { "Receiving" };
+            self.mark(
+                Some((event.role, event.role)),
+                &[format!("{verb} {} is {remark}", event.label)],
+            );
+        }
     }
 
     fn arrow(&mut self, from: RoleId, arrow: &str, to: RoleId, label: &str) {

@@ -89,19 +89,25 @@ pub struct Diagnostics {
     kept: Vec<Problem>,
     counts: [usize; 3],
     seen: Set<(Option<usize>, String)>,
+    codes: Set<Code>,
     cap: usize,
 }
 
 impl Diagnostics {
     pub fn new(limits: &Limits) -> Self {
         let cap = limits.get(Limit::Diagnostics);
-        Self { kept: Vec::new(), counts: [0; 3], seen: Set::default(), cap }
+        Self { kept: Vec::new(), counts: [0; 3], seen: Set::default(), codes: Set::default(), cap }
     }
 
     pub fn push(&mut self, problem: Problem) {
         let count = &mut self.counts[problem.severity as usize];
         let place = problem.location.as_ref().map(|at| at.range.start);
-        if *count >= self.cap {
+        // The first warning of each kind is always kept, or `--deny` could miss it.
+        let is_first_warning =
+            problem.severity != Severity::Error && self.codes.insert(problem.code);
+        if *count >= self.cap && is_first_warning {
+            self.kept.push(problem);
+        } else if *count >= self.cap {
             *count += 1;
         } else if self.seen.insert((place, problem.message.clone())) {
             *count += 1;

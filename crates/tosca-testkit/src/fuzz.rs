@@ -3,6 +3,7 @@
 use tosca::Rules;
 
 use crate::Dice;
+pub use crate::check::queries::survives_query as query;
 use crate::check::readers::EXAMPLES;
 pub use crate::check::readers::{
     survives_datagrams as datagrams, survives_journal as journal, survives_log as log,

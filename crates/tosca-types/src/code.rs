@@ -24,9 +24,11 @@ macro_rules! codes {
 
 codes! {
     Adornment = "adornment",
+    AfterTheEnd = "after-the-end",
     AmbiguousProtocol = "ambiguous-protocol",
     ArgumentOrder = "argument-order",
     Arguments = "arguments",
+    BeyondDebtor = "beyond-debtor",
     BoundInput = "bound-input",
     Condition = "condition",
     Discloses = "discloses",
@@ -44,6 +46,7 @@ codes! {
     Limit = "limit",
     MixedTypes = "mixed-types",
     NeverBound = "never-bound",
+    NeverDischarged = "never-discharged",
     NeverExpires = "never-expires",
     NeverMet = "never-met",
     NeverSent = "never-sent",
@@ -62,6 +65,7 @@ codes! {
     Time = "time",
     TooMany = "too-many",
     TornLine = "torn-line",
+    Trap = "trap",
     Undecided = "undecided",
     Undeclared = "undeclared",
     Unit = "unit",

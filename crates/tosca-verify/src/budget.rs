@@ -39,23 +39,39 @@ const WATCH_EVERY: u64 = 1 << 19;
 pub struct Meter<'b> {
     budget: &'b Budget,
     work: u64,
+    /// The most states, which is less than the budget during [`Meter::within`].
+    limit: u64,
     next_watch: u64,
     stop: Option<Stop>,
 }
 
 impl<'b> Meter<'b> {
     pub fn new(budget: &'b Budget) -> Self {
-        Self { budget, work: 0, next_watch: 0, stop: None }
+        Self { budget, work: 0, limit: budget.states, next_watch: 0, stop: None }
     }
 
     pub fn states(&self) -> u64 {
         self.work / STATE as u64
     }
 
+    pub fn left(&self) -> u64 {
+        self.limit.saturating_sub(self.states())
+    }
+
+    /// Runs a search that may use only some of what is left. If it runs out, the next can go on.
+    pub fn within<T>(&mut self, states: u64, search: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.limit;
+        self.limit = outer.min(self.states().saturating_add(states));
+        let result = search(self);
+        self.limit = outer;
+        self.stop = self.stop.filter(|&stop| stop == Stop::Cancelled);
+        result
+    }
+
     /// Once this has failed, it fails every time.
     pub fn spend(&mut self, work: usize) -> Result<(), Stop> {
         self.work = self.work.saturating_add(work as u64);
-        if self.stop.is_none() && self.states() > self.budget.states {
+        if self.stop.is_none() && self.states() > self.limit {
             self.stop = Some(Stop::Budget(self.budget.states));
         }
         if self.stop.is_none() && self.work >= self.next_watch {

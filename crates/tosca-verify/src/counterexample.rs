@@ -22,6 +22,9 @@ pub struct Step {
     pub keys: Vec<(ParameterId, usize)>,
     /// Whether the fault depends on it. The other steps only bring a stuck run to its end.
     pub essential: bool,
+    /// These two are set only in the run of a trap.
+    pub time: Option<i64>,
+    pub is_point_of_no_return: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,6 +92,8 @@ pub(crate) fn steps(
             instance: graph.exchange_of(event).index(),
             keys: Vec::new(),
             essential: is_essential(event),
+            time: None,
+            is_point_of_no_return: false,
         })
     };
     run.events.iter().filter_map(step).collect()

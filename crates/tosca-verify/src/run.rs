@@ -158,6 +158,11 @@ impl<'g> Run<'g> {
         }
     }
 
+    /// The events whose needs are met, in the order they came to be. Some have happened since.
+    pub(crate) fn ready(&self) -> &[EventId] {
+        &self.ready
+    }
+
     pub(crate) fn is_finished(&self) -> bool {
         !self
             .ready

@@ -107,6 +107,7 @@ impl Audit {
     pub fn to_mermaid(&self) -> String {
         let protocol = &self.synthesis.0.result.output;
         let arrows = self.outcome.steps.iter().map(|step| Arrow {
+            remark: None,
             role: step.role,
             action: step.action,
             message: step.message,

@@ -3,11 +3,10 @@
 use std::fmt;
 use std::sync::Arc;
 
-use bspl_syntax::{ParameterId, Protocol};
+use bspl_syntax::Protocol;
 use tosca_explain::Story;
-use tosca_types::internal::key;
 
-use crate::{Action, Key, Schema};
+use crate::Step;
 
 /// A legal run that shows a protocol to be unsafe or stuck.
 ///
@@ -19,50 +18,10 @@ pub struct Counterexample {
     pub(crate) run: tosca_verify::Counterexample,
 }
 
-/// One event of a [`Counterexample`].
-#[derive(Clone, Copy, Debug)]
-pub struct Step<'c> {
-    role: &'c str,
-    action: Action,
-    schema: Schema<'c>,
-    keys: &'c [(ParameterId, usize)],
-}
-
-impl<'c> Step<'c> {
-    /// Who acts.
-    pub fn role(&self) -> &'c str {
-        self.role
-    }
-
-    /// What they do.
-    pub fn action(&self) -> Action {
-        self.action
-    }
-
-    /// The message that is sent or received.
-    pub fn schema(&self) -> Schema<'c> {
-        self.schema
-    }
-
-    /// In a run with [several instances](crate::Verifier::instances), which binding of each key the
-    /// message has, counting from 1.
-    pub fn key(&self) -> Option<Key> {
-        let pair = |&(parameter, binding): &(ParameterId, usize)| {
-            (self.schema.protocol[parameter].name.clone(), (binding as u64).into())
-        };
-        (!self.keys.is_empty()).then(|| key(self.keys.iter().map(pair)))
-    }
-}
-
 impl Counterexample {
     /// The whole run, in order.
     pub fn steps(&self) -> impl Iterator<Item = Step<'_>> {
-        self.run.steps.iter().map(|step| Step {
-            role: &self.protocol[step.role].name,
-            action: step.action,
-            schema: Schema { protocol: &self.protocol, id: step.message },
-            keys: &step.keys,
-        })
+        self.run.steps.iter().map(|step| Step { protocol: &self.protocol, step })
     }
 
     /// The parameters that are bound twice, or left unbound.

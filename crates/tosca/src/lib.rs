@@ -47,6 +47,8 @@
 //! | read text or files | [`Protocol::parse`], [`Commitments::parse`], or [`Reader`] for file names and limits |
 //! | write them in code | [`ProtocolBuilder`], [`CommitmentsBuilder`] |
 //! | decide safety and liveness | [`Protocol::check`], or [`Verifier`] for a budget |
+//! | ask what runs can do | [`Query`] |
+//! | find commitments that cannot be kept | [`Synthesis::review`] |
 //! | add forwards | [`synthesize`], or [`Synthesizer`] for options |
 //! | enact a role | [`Agent`] |
 //! | follow commitments as an observer | [`Tracker`], or [`Commitments::to_sql`] in a database |
@@ -78,7 +80,10 @@ mod language;
 mod log;
 
 mod protocol;
+mod query;
 mod reader;
+mod review;
+mod run;
 mod synthesis;
 mod tracker;
 mod verify;
@@ -96,7 +101,7 @@ pub use agent::{Agent, AgentBuilder};
 pub use audit::{Audit, Auditor};
 pub use build::{CommitmentsBuilder, Edge, Formula, ProtocolBuilder};
 pub use commitments::Commitments;
-pub use counterexample::{Counterexample, Step};
+pub use counterexample::Counterexample;
 pub use forward::Forward;
 #[cfg(feature = "kiko")]
 pub use kiko::Kiko;
@@ -104,7 +109,10 @@ pub use kiko::Kiko;
 pub use log::Log;
 
 pub use protocol::{Protocol, Schema};
+pub use query::{Answer, Query};
 pub use reader::{Reader, parse_duration};
+pub use review::{Judgment, Review};
+pub use run::{Run, Step};
 pub use synthesis::{Synthesis, Synthesizer, synthesize};
 pub use tracker::Tracker;
 pub use verify::{Report, Verdict, Verifier};

@@ -2,7 +2,9 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
-use tosca::{Action, Counterexample, Forward, Protocol, Report, Stop, Synthesis, Verdict};
+use tosca::{
+    Counterexample, Forward, Judgment, Protocol, Report, Review, Run, Stop, Synthesis, Verdict,
+};
 
 use crate::files::{self, Input};
 use crate::options::{Forwarding, RunFormat, Session};
@@ -19,7 +21,7 @@ pub(crate) struct Args {
     /// The files, each checked on its own
     #[arg(required = true)]
     bspl: Vec<PathBuf>,
-    /// Also list the forwards that the top-level protocol lacks for these commitments
+    /// Also list the forwards that the top-level protocol lacks for these commitments, and judge whether they can be kept
     #[arg(long, value_name = "CUPID")]
     commitments: Option<PathBuf>,
     #[command(flatten)]
@@ -30,7 +32,7 @@ pub(crate) struct Args {
     /// Decide safety with up to this many bindings of each sub-key, such as lines of an order
     #[arg(long, value_name = "N")]
     instances: Option<NonZeroUsize>,
-    /// With `mermaid`, print counterexamples as sequence diagrams, and verdicts on standard error
+    /// With `mermaid`, print the first bad run as a sequence diagram, and verdicts on standard error
     #[arg(long, value_enum, default_value = "text", conflicts_with = "json")]
     format: RunFormat,
 }
@@ -75,7 +77,9 @@ fn check_file(
             .into_iter()
             .flat_map(Synthesis::warnings)
             .filter(|warning| !["faulty-input", "undecided"].contains(&warning.code()));
-        report(protocol.warnings().iter().chain(found.warnings()).chain(about_commitments));
+        session.warn(protocol.warnings().iter().chain(found.warnings()).chain(about_commitments));
+        let review = synthesis.map(|synthesis| verifier.review(synthesis));
+        session.warn(review.iter().flat_map(Review::warnings));
         report(
             found
                 .unsafe_instances()
@@ -85,6 +89,7 @@ fn check_file(
             file: &file,
             protocol,
             report: &found,
+            judgments: review.as_ref().map(Review::judgments),
             missing: synthesis.map(|synthesis| synthesis.forwards().collect()),
         };
         match args.format {
@@ -92,9 +97,15 @@ fn check_file(
             RunFormat::Text => files::print(&checked.text())?,
             RunFormat::Mermaid => {
                 report([checked.text().trim_end()]);
-                files::print(
-                    &Vec::from_iter(failures(&found).map(|(_, run)| run.to_mermaid())).join("\n"),
-                )?;
+                let faults = failures(&found).map(|(_, run)| run.to_mermaid());
+                let mut diagrams = faults.chain(checked.traps().map(|(_, run)| run.to_mermaid()));
+                // Mermaid reads one diagram from a document, so only the first is printed.
+                if !session.has_drawn.get()
+                    && let Some(diagram) = diagrams.next()
+                {
+                    session.has_drawn.set(true);
+                    files::print(&diagram)?;
+                }
             }
         }
         status = status
@@ -114,7 +125,7 @@ pub(crate) fn failures(report: &Report) -> impl Iterator<Item = (&'static str, &
     )
 }
 
-pub(crate) fn indented(run: &Counterexample) -> String {
+pub(crate) fn indented(run: &impl std::fmt::Display) -> String {
     run.to_string().lines().map(|line| format!("  {line}\n")).collect()
 }
 
@@ -123,6 +134,7 @@ struct Checked<'a> {
     protocol: &'a Protocol,
     report: &'a Report,
     missing: Option<Vec<Forward<'a>>>,
+    judgments: Option<&'a [Judgment]>,
 }
 
 #[derive(Serialize)]
@@ -138,25 +150,33 @@ struct Json<'a> {
     budget: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     missing_forwards: Option<Vec<json::Forward<'a>>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    commitments: Option<Vec<JsonJudgment<'a>>>,
+}
+
+#[derive(Serialize)]
+struct JsonJudgment<'a> {
+    commitment: &'a str,
+    can_discharge: Option<bool>,
+    has_trap: Option<bool>,
+    beyond_debtor: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trap: Option<Vec<json::Event<'a>>>,
 }
 
 #[derive(Serialize)]
 struct JsonRun<'a> {
     property: &'static str,
     parameters: Vec<&'a str>,
-    events: Vec<JsonEvent<'a>>,
-}
-
-#[derive(Serialize)]
-struct JsonEvent<'a> {
-    role: &'a str,
-    action: &'static str,
-    message: &'a str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    key: Option<json::OwnedKey>,
+    events: Vec<json::Event<'a>>,
 }
 
 impl<'a> Checked<'a> {
+    fn traps(&self) -> impl Iterator<Item = (&'a str, &'a Run)> {
+        let judgments = self.judgments.into_iter().flatten();
+        judgments.filter_map(|judgment| Some((judgment.commitment(), judgment.trap()?)))
+    }
+
     fn stop(&self) -> Option<Stop> {
         [self.report.safe(), self.report.live()].into_iter().find_map(|verdict| {
             if let Verdict::Undecided(stop) = verdict { Some(*stop) } else { None }
@@ -187,20 +207,27 @@ impl<'a> Checked<'a> {
                 text.extend(missing.iter().map(lack));
             }
         }
+        for (commitment, run) in self.traps() {
+            text += &format!(
+                "\nIn this run {commitment} detaches, and cannot be discharged:\n{}",
+                indented(run)
+            );
+        }
         text
     }
 
     fn json(&self) -> String {
-        let event = |step: tosca::Step<'a>| JsonEvent {
-            role: step.role(),
-            action: if step.action() == Action::Send { "send" } else { "receive" },
-            message: step.schema().name(),
-            key: step.key().map(json::OwnedKey),
+        let judgment = |judgment: &'a Judgment| JsonJudgment {
+            commitment: judgment.commitment(),
+            can_discharge: judgment.can_discharge(),
+            has_trap: judgment.has_trap(),
+            beyond_debtor: judgment.is_beyond_debtor(),
+            trap: judgment.trap().map(|run| json::events(run.steps())),
         };
         let run = |(fault, run): (_, &'a Counterexample)| JsonRun {
             property: if fault == "unsafe" { "safe" } else { "live" },
             parameters: run.parameters().collect(),
-            events: run.steps().map(event).collect(),
+            events: json::events(run.steps()),
         };
         json::line(&Json {
             file: self.file,
@@ -221,6 +248,7 @@ impl<'a> Checked<'a> {
                 .map(|s| s.name())
                 .collect(),
             budget: if let Some(Stop::Budget(states)) = self.stop() { Some(states) } else { None },
+            commitments: self.judgments.map(|all| all.iter().map(judgment).collect()),
             missing_forwards: self
                 .missing
                 .as_ref()

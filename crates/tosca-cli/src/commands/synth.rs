@@ -50,7 +50,7 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Status, Failure> {
     let commitments = session.commitments(&args.cupid, Some(&args.bspl))?;
     let synthesizer = args.forwarding.synthesizer(progress::verifier(args.budget));
     let synthesis = synthesizer.flat(args.flat).verify(!args.no_verify).synthesize(&commitments)?;
-    report(synthesis.warnings());
+    session.warn(synthesis.warnings());
     report(
         synthesis.report().into_iter().flat_map(check::failures).map(|(fault, run)| {
             format!("The input is {fault}:\n{}", check::indented(run).trim_end())

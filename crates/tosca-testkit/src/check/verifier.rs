@@ -34,7 +34,7 @@ pub fn compare_with_exhaustive_search(
     let read = Protocol::of(protocol);
     let runs = Runs::new(&read)?;
     let space = runs.explore(50_000)?;
-    let report = protocol.check();
+    let report = Verifier::new().instances(1).check(protocol);
     let (safe, live) = runs.verdict(&space);
     assert_eq!(
         (decided(report.safe()), decided(report.live())),

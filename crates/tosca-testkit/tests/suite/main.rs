@@ -21,6 +21,7 @@ mod limits;
 mod logs;
 mod pictures;
 mod properties;
+mod questions;
 mod sql;
 mod synthesis;
 mod verifier;

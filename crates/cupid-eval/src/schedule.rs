@@ -45,6 +45,11 @@ pub struct Schedule {
 }
 
 impl Schedule {
+    /// What tells the rows of each table apart.
+    pub fn table_columns(&self) -> impl Iterator<Item = &[AttributeId]> {
+        self.tables.iter().map(|table| &table.columns[..])
+    }
+
     /// The positions of the values that an event of `schema` must have, beyond its keys.
     pub fn required(&self, schema: SchemaId) -> impl Iterator<Item = usize> {
         let source = self.sources.get(&schema).into_iter();

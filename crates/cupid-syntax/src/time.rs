@@ -48,6 +48,15 @@ impl Tick {
         i128::try_from(length.as_nanos()).ok().filter(|&nanoseconds| nanoseconds > 0).map(Self)
     }
 
+    pub fn nanoseconds(self) -> i128 {
+        self.0
+    }
+
+    /// The fewest ticks that last at least so long.
+    pub fn covering(self, length: Duration) -> u64 {
+        u64::try_from(length.as_nanos().div_ceil(self.0.unsigned_abs())).unwrap_or(u64::MAX)
+    }
+
     pub(crate) fn count(self, amount: Amount, negative: bool) -> Result<i64, &'static str> {
         let ticks = match amount {
             Amount::Ticks(ticks) => ticks,

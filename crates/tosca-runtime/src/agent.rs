@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use bspl_syntax::{MessageId, RoleId};
 use cupid_syntax::Value;
-use tosca_history::{Checked, Few, Occurrence, all_known, named};
+use tosca_history::{Bindings, Checked, Few, Occurrence, all_known, named};
 use tosca_rewrite::{message_of, schema_of};
 use tosca_types::internal::{parts, reject, view};
-use tosca_types::{Change, Clock, Key, Message, Output, Receipt, Rejection, RejectionKind, View};
+use tosca_types::{
+    Change, Clock, Key, Message, Output, Parties, Receipt, Rejection, RejectionKind, View,
+};
 
 use crate::deployment::{Content, Deployment};
-use crate::entry::{Entry, Scribe};
+use crate::entry::{Entry, Note, Scribe, Seat};
 use crate::observer::Observer;
 use crate::send::Sender;
 
@@ -21,6 +23,15 @@ pub struct Settings {
     pub grace: u64,
     pub withhold: bool,
 }
+
+/// A message that contradicts nothing, and is about to change the history.
+pub(crate) struct Arrival<'a> {
+    pub event: Occurrence,
+    pub values: &'a [Option<&'a Value>],
+}
+
+/// It has the last word on an arrival.
+type Gate<'g> = &'g mut dyn FnMut(&Agent, &Arrival<'_>) -> Result<(), Rejection>;
 
 #[derive(Clone)]
 pub struct Agent {
@@ -32,6 +43,7 @@ pub struct Agent {
     pub(crate) withheld: Vec<Message>,
     /// Set by opening a journal.
     pub(crate) scribe: Option<Scribe>,
+    pub(crate) seat: Option<Seat>,
     /// Empty between calls, and kept for its capacity.
     changes: Vec<Change>,
 }
@@ -51,7 +63,26 @@ impl Agent {
             outputs: VecDeque::new(),
             withheld: Vec::new(),
             scribe: None,
+            seat: None,
             changes: Vec::new(),
+        }
+    }
+
+    /// An agent that plays for a node among some parties.
+    pub(crate) fn seated(
+        deployment: Arc<Deployment>,
+        role: RoleId,
+        grace: u64,
+        parties: &Parties,
+        scribe: Option<Scribe>,
+    ) -> Self {
+        let agent = Self::new(deployment, role, Settings { grace, ..Settings::default() });
+        Self { scribe, seat: Some(Seat { parties: parties.clone(), next_notice: 0 }), ..agent }
+    }
+
+    pub(crate) fn seat_at(&mut self, next_notice: u64) {
+        if let Some(seat) = &mut self.seat {
+            seat.next_notice = next_notice;
         }
     }
 
@@ -72,20 +103,29 @@ impl Agent {
     }
 
     pub fn receive(&mut self, now: i64, message: &Message) -> Result<Receipt, Rejection> {
+        self.receive_if(now, message, &mut |_, _| Ok(()))
+    }
+
+    pub(crate) fn receive_if(
+        &mut self,
+        now: i64,
+        message: &Message,
+        gate: Gate<'_>,
+    ) -> Result<Receipt, Rejection> {
         let stamp = message.stamp();
         let (schema, values) = match self.deployment.incoming(message, self.role) {
             Ok(incoming) => incoming,
             Err(refusal) => {
                 let [narrow, whole] =
                     self.deployment.fuller_copy(message, self.role).ok_or(refusal)?;
-                let receipt = self.arrive(now, stamp, &whole)?;
-                self.arrive(now, stamp, &narrow)?;
+                let receipt = self.arrive(now, stamp, &whole, gate)?;
+                self.arrive(now, stamp, &narrow, &mut |_, _| Ok(()))?;
                 return Ok(receipt);
             }
         };
         match self.deployment.content(schema, values) {
             Some(content) if self.deployment.protocol()[content.message].sender != self.role => {
-                self.arrive(now, stamp, &content)
+                self.arrive(now, stamp, &content, gate)
             }
             _ => self.receive_own(now, message),
         }
@@ -96,14 +136,19 @@ impl Agent {
         now: i64,
         stamp: Option<i64>,
         content: &Content<'_>,
+        gate: Gate<'_>,
     ) -> Result<Receipt, Rejection> {
         let schema = schema_of(content.message);
         let checked = self.observer.check(schema, &content.values)?;
         let time = stamp.filter(|_| self.settings.clock == Clock::Sent).unwrap_or(now);
-        let mut event = Occurrence { open: content.open, ..Occurrence::plain(schema, time) };
+        let stamped = stamp.is_some() || self.settings.clock != Clock::Sent;
+        let mut event = Occurrence { schema, time, open: content.open, stamped };
         if let Some(earlier) = checked.earlier {
-            event.time = event.time.min(earlier.time);
-            if event.time == earlier.time
+            // Otherwise a peer could move a deadline, just by repeating itself.
+            if earlier.stamped || !event.stamped {
+                event = Occurrence { open: event.open, ..earlier };
+            }
+            if event.stamped == earlier.stamped
                 && (earlier.open || !event.open)
                 && !self.adds_values(checked, content)
             {
@@ -111,6 +156,7 @@ impl Agent {
                 return Ok(Receipt::Duplicate);
             }
         }
+        gate(self, &Arrival { event, values: &content.values })?;
         self.take_in(now, checked, event, &content.values, stamp.unwrap_or(now));
         Ok(if checked.earlier.is_some() { Receipt::Duplicate } else { Receipt::New })
     }
@@ -140,7 +186,7 @@ impl Agent {
         self.observer.advance(now, &mut self.changes);
         let is_forwarder =
             self.deployment.routes_from(message_of(event.schema), self.role).next().is_some();
-        self.note(&Entry::Received(event, values, is_forwarder.then_some(stamp)));
+        self.note(Entry::Received(event, values, is_forwarder.then_some(stamp)));
         if is_forwarder && is_news {
             self.queue_forwards(checked, message_of(event.schema), values, stamp);
         }
@@ -184,7 +230,7 @@ impl Agent {
         let event = checked.earlier.unwrap_or(Occurrence::plain(schema_of(message), time));
         self.observer.insert(checked, event, values);
         self.observer.advance(now, &mut self.changes);
-        self.note(&Entry::Sent(event, values));
+        self.note(Entry::Sent(event, values));
         for &to in &self.deployment.protocol()[message].recipients {
             if to != self.role {
                 self.outputs.push_back(transmit(
@@ -219,7 +265,7 @@ impl Agent {
             self.observer.engine().next_deadline().is_some_and(|deadline| deadline <= now);
         self.observer.advance(now, &mut self.changes);
         if passes_deadline {
-            self.note(&Entry::Advanced);
+            self.note(Entry::Advanced);
             self.report_changes();
         }
     }
@@ -228,7 +274,7 @@ impl Agent {
         let output = self.outputs.pop_front()?;
         // The journal hears of a transmission only after it, so that a crash repeats it at worst.
         if let Output::Transmit { message, .. } = &output
-            && let Some(line) = self.line(&Entry::Transmitted(message))
+            && let Some(line) = self.line(Entry::Transmitted(message))
         {
             self.outputs.push_front(Output::Journal(line));
         }
@@ -254,15 +300,28 @@ impl Agent {
     fn drop_history(&mut self, key: &Key) -> bool {
         let found = self.observer.forget(key);
         if found {
-            self.note(&Entry::Forgot(key));
+            self.note(Entry::Forgot(key));
         }
         found
     }
 
     pub fn forget_finished(&mut self, before: i64) -> usize {
+        let finished = self.finished(before, self.owed());
+        for keys in finished.iter().flatten() {
+            self.drop_history(&named(keys, &self.deployment.catalog.vocabulary));
+        }
+        finished.len()
+    }
+
+    /// For each finished enactment, keys that between them match all its events.
+    pub(crate) fn finished<'m>(
+        &self,
+        before: i64,
+        undelivered: impl Iterator<Item = &'m Message>,
+    ) -> Vec<Vec<Bindings>> {
         let catalog = &self.deployment.catalog;
         let mut enactments = self.observer.enactments(before);
-        for message in self.owed() {
+        for message in undelivered {
             if let Some(keys) = self
                 .deployment
                 .delivery(message)
@@ -273,10 +332,12 @@ impl Agent {
         }
         let mut finished = enactments.rest();
         finished.retain(|keys| !keys.iter().any(|keys| self.sender().is_awaited(keys)));
-        for keys in finished.iter().flatten() {
-            self.drop_history(&named(keys, &self.deployment.catalog.vocabulary));
-        }
-        finished.len()
+        finished
+    }
+
+    pub fn owes_under(&self, key: &Key) -> bool {
+        self.owed()
+            .any(|message| key.values().all(|(name, value)| message.get(name) == Some(value)))
     }
 
     /// What has yet to be handed to the caller.
@@ -289,17 +350,27 @@ impl Agent {
     }
 
     fn report_changes(&mut self) {
+        if let Some(seat) = &mut self.seat {
+            seat.next_notice += self.changes.len() as u64;
+        }
         self.outputs.extend(self.changes.drain(..).map(Output::Change));
     }
 
-    fn note(&mut self, entry: &Entry<'_>) {
+    fn note(&mut self, entry: Entry<'_>) {
         if let Some(line) = self.line(entry) {
             self.outputs.push_back(Output::Journal(line));
         }
     }
 
-    fn line(&self, entry: &Entry<'_>) -> Option<String> {
-        self.scribe.map(|scribe| scribe(&self.deployment, self.observer.engine().now(), entry))
+    /// An entry shares its line with the changes that it caused, so a crash keeps both or neither.
+    pub(crate) fn line(&self, entry: Entry<'_>) -> Option<String> {
+        let note = Note {
+            now: self.observer.engine().now(),
+            entry,
+            changes: &self.changes,
+            seat: self.seat.as_ref(),
+        };
+        self.scribe.map(|scribe| scribe(&self.deployment, &note))
     }
 }
 

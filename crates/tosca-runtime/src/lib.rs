@@ -11,11 +11,14 @@ mod entry;
 pub mod journal;
 #[cfg(feature = "kiko")]
 pub mod kiko;
+mod node;
 mod observer;
+mod reading;
 mod send;
 
 pub use agent::{Agent, Settings};
 pub use contract::Contract;
 pub use deployment::{Content, Deployment};
+pub use node::{Node, NodeSettings};
 pub use observer::Observer;
 pub use send::Sender;

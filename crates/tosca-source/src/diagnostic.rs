@@ -48,6 +48,14 @@ impl Problem {
         self
     }
 
+    /// Help that names every item, however many there are.
+    #[must_use]
+    pub fn list(mut self, items: &[String]) -> Self {
+        self.help = (!items.is_empty())
+            .then(|| crate::text::join(items.iter().map(|item| tidy(item)), "; "));
+        self
+    }
+
     /// For a formatter whose output does not read back as its input did.
     pub fn unstable_layout(source: &Source) -> Self {
         Self::error(

@@ -30,6 +30,7 @@ codes! {
     Arguments = "arguments",
     BeyondDebtor = "beyond-debtor",
     BoundInput = "bound-input",
+    ChangedSpecification = "changed-specification",
     Condition = "condition",
     Discloses = "discloses",
     DroppedKey = "dropped-key",

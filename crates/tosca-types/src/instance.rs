@@ -7,6 +7,7 @@ use crate::terms::State;
 use crate::text::{join, printable};
 
 use crate::key::Key;
+use crate::parties::{Parties, party};
 
 /// What all the instances of a commitment share.
 #[allow(missing_docs, reason = "the fields are internal")]
@@ -142,6 +143,17 @@ pub struct ObligationParts {
 
 /// Makes an obligation.
 pub fn obligation(parts: ObligationParts) -> Obligation {
+    Obligation(parts)
+}
+
+/// The same obligation, between the parties that play its roles.
+pub fn among(Obligation(mut parts): Obligation, parties: &Parties) -> Obligation {
+    for side in [&mut parts.debtor, &mut parts.creditor] {
+        let Some(party) = party(parties, side) else {
+            unreachable!("a node's parties have every role")
+        };
+        *side = party.clone();
+    }
     Obligation(parts)
 }
 

@@ -28,6 +28,60 @@ pub enum RejectionKind {
     Ambiguous,
     /// It was received or forwarded although nobody had sent it.
     NeverSent,
+    /// For a node: a role has no party, or the node does not play its own.
+    BadParties,
+    /// For a node: the stamp is missing, too far ahead, or before that of a cause.
+    BadStamp,
+    /// For a node: it is as old as messages that have been forgotten, and may be one of them.
+    Forgotten,
+    /// For a node: its sender has made the node remember all that one party may.
+    OverQuota,
+    /// A peer gave a reason that this release does not know.
+    Other,
+}
+
+impl RejectionKind {
+    #[doc(hidden)]
+    pub const ALL: &[Self] = &[
+        Self::UnknownMessage,
+        Self::MissingParameter,
+        Self::UnexpectedParameter,
+        Self::TooLarge,
+        Self::Contradiction,
+        Self::WrongSender,
+        Self::WrongRecipient,
+        Self::NotKnown,
+        Self::AlreadyKnown,
+        Self::Ambiguous,
+        Self::NeverSent,
+        Self::BadParties,
+        Self::BadStamp,
+        Self::Forgotten,
+        Self::OverQuota,
+        Self::Other,
+    ];
+
+    /// Its name in packets, such as `bad-stamp`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::UnknownMessage => "unknown-message",
+            Self::MissingParameter => "missing-parameter",
+            Self::UnexpectedParameter => "unexpected-parameter",
+            Self::TooLarge => "too-large",
+            Self::Contradiction => "contradiction",
+            Self::WrongSender => "wrong-sender",
+            Self::WrongRecipient => "wrong-recipient",
+            Self::NotKnown => "not-known",
+            Self::AlreadyKnown => "already-known",
+            Self::Ambiguous => "ambiguous",
+            Self::NeverSent => "never-sent",
+            Self::BadParties => "bad-parties",
+            Self::BadStamp => "bad-stamp",
+            Self::Forgotten => "forgotten",
+            Self::OverQuota => "over-quota",
+            Self::Other => "other",
+        }
+    }
 }
 
 /// Why a message was refused. A refused message changes nothing.

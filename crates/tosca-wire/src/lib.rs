@@ -2,6 +2,8 @@
 //!
 //! This crate is internal to `tosca` and promises nothing. Depend on `tosca` instead.
 
+mod packet;
+
 use std::fmt;
 use std::sync::Arc;
 
@@ -12,6 +14,8 @@ use serde_json::value::RawValue;
 use tosca_source::{Code, Error, Limit, Limits, Problem, composed};
 use tosca_types::internal::{MessageParts, Pair, assemble, null, parts, structure, whole_number};
 use tosca_types::{Message, Value};
+
+pub use packet::{Roles, decode_packet, encode_packet};
 
 /// An object of parameters, in the order written.
 #[derive(Default)]
@@ -93,7 +97,7 @@ pub fn cause(error: &serde_json::Error) -> String {
 
 pub fn to_string(value: &impl Serialize) -> String {
     // Only a value that is not JSON could fail, and none can be made.
-    serde_json::to_string(value).unwrap_or_default()
+    serde_json::to_string(value).unwrap_or_else(|error| unreachable!("{error}"))
 }
 
 #[derive(Serialize, Deserialize)]
@@ -110,29 +114,40 @@ struct Wire {
     values: Values,
 }
 
+impl From<&Message> for Wire {
+    fn from(message: &Message) -> Self {
+        let MessageParts { name, values, sender, recipient, stamp, variant } =
+            parts(message).clone();
+        Self {
+            message: name,
+            variant,
+            from: sender,
+            to: recipient,
+            time: stamp,
+            values: Values(values),
+        }
+    }
+}
+
+impl From<Wire> for Message {
+    fn from(Wire { message, variant, from, to, time, values }: Wire) -> Self {
+        assemble(MessageParts {
+            name: message,
+            values: values.0,
+            sender: from,
+            recipient: to,
+            stamp: time,
+            variant,
+        })
+    }
+}
+
 pub fn encode(message: &Message) -> String {
-    let MessageParts { name, values, sender, recipient, stamp, variant } = parts(message).clone();
-    to_string(&Wire {
-        message: name,
-        variant,
-        from: sender,
-        to: recipient,
-        time: stamp,
-        values: Values(values),
-    })
+    to_string(&Wire::from(message))
 }
 
 pub fn decode(bytes: &[u8]) -> Result<Message, Error> {
-    let Wire { message, variant, from, to, time, values } =
-        from_slice(bytes, "message", usize::MAX)?;
-    Ok(assemble(MessageParts {
-        name: message,
-        values: values.0,
-        sender: from,
-        recipient: to,
-        stamp: time,
-        variant,
-    }))
+    from_slice::<Wire>(bytes, "message", usize::MAX).map(Message::from)
 }
 
 /// Reads what a peer sent, if it has at most `most` bytes.

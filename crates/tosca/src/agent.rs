@@ -2,11 +2,13 @@
 
 use std::fmt;
 
+use cupid_syntax::AttributeId;
 use tosca_runtime::Settings;
+use tosca_types::internal::{StandingParts, standing};
 
 use crate::{
-    Clock, Draft, Error, Instance, Key, Message, Obligation, Output, Receipt, Rejection, Synthesis,
-    View,
+    Clock, Draft, Error, Instance, Key, Message, Obligation, Output, Receipt, Rejection, Standing,
+    Synthesis, Value, View,
 };
 
 /// One role's history, the forwards it owes, and the commitments it is a party to.
@@ -78,8 +80,44 @@ impl Agent {
 
     /// What it may send now under one key.
     pub fn enabled_in(&self, key: &Key) -> Vec<Draft> {
-        let within = self.0.observer().contract().catalog().bindings(key);
-        within.map_or(Vec::new(), |within| self.0.sender().enabled(&within))
+        self.under(key, |within| self.0.sender().enabled(within))
+    }
+
+    /// The messages that it has sent or learnt of, each with its sender and the time from which it
+    /// counts, in that order of time. A forward appears as the message that it passes on.
+    pub fn history(&self) -> Vec<Message> {
+        self.0.history(&[])
+    }
+
+    /// Its [history](Agent::history) under one key.
+    pub fn history_in(&self, key: &Key) -> Vec<Message> {
+        self.under(key, |within| self.0.history(within))
+    }
+
+    /// Its [instances](Agent::instances) under one key.
+    pub fn instances_in(&self, key: &Key) -> Vec<Instance> {
+        self.under(key, |within| self.0.observer().engine().instances(within))
+    }
+
+    /// Its [obligations](Agent::obligations) under one key.
+    pub fn obligations_in(&self, key: &Key) -> Vec<Obligation> {
+        self.under(key, |within| self.0.observer().engine().obligations(within))
+    }
+
+    /// Whether it has anything left to do or to wait for under one key.
+    pub fn standing(&self, key: &Key) -> Standing {
+        let parts = self.under(key, |within| self.0.standing(within));
+        standing(StandingParts { is_delivering: self.0.owes_under(key), ..parts })
+    }
+
+    /// Nothing lies under a key that names no parameter of the protocol.
+    fn under<T: Default>(&self, key: &Key, read: impl FnOnce(&[(AttributeId, Value)]) -> T) -> T {
+        self.0
+            .observer()
+            .contract()
+            .catalog()
+            .bindings(key)
+            .map_or_else(T::default, |within| read(&within))
     }
 
     /// Sends a message, and queues it and its forwards to be transmitted.
@@ -91,7 +129,8 @@ impl Agent {
     }
 
     /// Takes in a message or a forward. It is refused if it does not fit its schema, is not for
-    /// this role, or contradicts the history.
+    /// this role, or contradicts the history. A repeat may supply a stamp that the first copy
+    /// lacked, but never changes one.
     pub fn receive(&mut self, now: i64, message: &Message) -> Result<Receipt, Rejection> {
         self.0.receive(now, message)
     }
@@ -211,6 +250,7 @@ impl AgentBuilder {
     /// It has the history and commitment states that it had, and queues again whatever it had not
     /// transmitted. Past changes are not reported again. A torn last line is skipped, and is the
     /// warning returned; new text can still be appended after it. Damage anywhere else is an error.
+    /// If the specification has changed, the warning names what did, and each state that now differs.
     ///
     /// ```
     /// # use tosca::{Agent, Commitments, Message, Output, Protocol};
@@ -236,7 +276,7 @@ impl AgentBuilder {
         journal: impl AsRef<[u8]>,
     ) -> Result<(Agent, Option<crate::Diagnostic>), Error> {
         let deployment = self.synthesis.deployment();
-        let (agent, torn) = tosca_runtime::journal::restore(
+        let (agent, torn) = tosca_runtime::journal::open_agent(
             deployment.clone(),
             deployment.role(&self.role)?,
             self.settings,

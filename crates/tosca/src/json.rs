@@ -10,7 +10,17 @@
 
 use tosca_source::{Code, Problem};
 
-use crate::{Error, Message, Value};
+use crate::{Error, Message, Packet, Value};
+
+/// A node's packet as one line of JSON, which names its version.
+pub fn encode_packet(packet: &Packet) -> String {
+    tosca_wire::encode_packet(packet)
+}
+
+/// Reads what [`encode_packet`] wrote.
+pub fn decode_packet(json: impl AsRef<[u8]>) -> Result<Packet, Error> {
+    tosca_wire::decode_packet(json.as_ref())
+}
 
 /// One line of JSON, with no line break in or after it.
 pub fn encode(message: &Message) -> String {

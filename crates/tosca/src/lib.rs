@@ -50,7 +50,7 @@
 //! | ask what runs can do | [`Query`] |
 //! | find commitments that cannot be kept | [`Synthesis::review`] |
 //! | add forwards | [`synthesize`], or [`Synthesizer`] for options |
-//! | enact a role | [`Agent`] |
+//! | enact a role | [`Node`], or [`Agent`] if peers and delivery can be trusted |
 //! | follow commitments as an observer | [`Tracker`], or [`Commitments::to_sql`] in a database |
 //! | audit a log | `Log`, with the `json` feature |
 //!
@@ -79,6 +79,7 @@ mod language;
 #[cfg(feature = "json")]
 mod log;
 
+mod node;
 mod protocol;
 mod query;
 mod reader;
@@ -92,8 +93,9 @@ mod verify;
 pub use tosca_types::Remedy;
 pub use tosca_types::{
     Action, Adornment, Change, Clock, Diagnostic, Dialect, Disclosure, Draft, Error, GraphFormat,
-    Instance, Key, Limit, Limits, Message, Misalignment, Obligation, Output, Receipt, Rejection,
-    RejectionKind, Rules, Severity, State, Stop, Value, View,
+    Instance, Key, Limit, Limits, Message, Misalignment, NodeOutput, Notice, Obligation, Output,
+    Packet, Parties, Receipt, Rejection, RejectionKind, Rules, Scope, Severity, Standing, State,
+    Stop, Value, View,
 };
 
 pub use agent::{Agent, AgentBuilder};
@@ -108,6 +110,7 @@ pub use kiko::Kiko;
 #[cfg(feature = "json")]
 pub use log::Log;
 
+pub use node::{Node, NodeBuilder};
 pub use protocol::{Protocol, Schema};
 pub use query::{Answer, Query};
 pub use reader::{Reader, parse_duration};

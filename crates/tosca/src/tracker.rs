@@ -51,8 +51,19 @@ impl Tracker {
     /// Adds an event that occurred at `time`, and advances to then if that is later than now. A
     /// repeated event keeps its earliest time.
     pub fn record(&mut self, time: i64, event: &Message) -> Result<Vec<Change>, Rejection> {
+        self.record_at(time, time, event)
+    }
+
+    /// Adds an event that occurred at `time`, and advances only to `now`. An event from the future
+    /// then waits for its time, and passes no deadline.
+    pub fn record_at(
+        &mut self,
+        now: i64,
+        time: i64,
+        event: &Message,
+    ) -> Result<Vec<Change>, Rejection> {
         self.0.record(time, event)?;
-        Ok(self.advance(time))
+        Ok(self.advance(now))
     }
 
     /// Lets time pass, and with it perhaps deadlines. The tracker's clock never goes back.

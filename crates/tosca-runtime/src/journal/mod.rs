@@ -1,8 +1,12 @@
-//! The journal, version 1: one JSON object per line, as `docs/formats.md` describes.
+//! The journal: one JSON object per line, as `docs/formats.md` describes.
 
+mod checksum;
 mod line;
-mod restore;
+mod open;
+mod read;
+mod replay;
+mod revision;
 mod snapshot;
 
-pub use restore::restore;
-pub use snapshot::snapshot;
+pub use open::{open_agent, open_node};
+pub use snapshot::{snapshot, snapshot_of_node};

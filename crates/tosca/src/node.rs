@@ -1,0 +1,272 @@
+//! One party in one role, among peers and a network that it does not trust.
+
+use std::fmt;
+
+use tosca_runtime::NodeSettings;
+use tosca_types::internal::view;
+
+use crate::{
+    Draft, Error, Instance, Message, NodeOutput, Notice, Obligation, Packet, Parties, Receipt,
+    Rejection, Scope, Standing, Synthesis, View,
+};
+
+/// An [`Agent`](crate::Agent) that deals with many parties, repeats what is lost, and refuses what
+/// it can tell is false.
+///
+/// It has no I/O, threads or clock, and is `Send + Sync`. To drive it:
+///
+/// 1. Call [`send`](Self::send), [`receive`](Self::receive) or [`advance`](Self::advance), with
+///    the time.
+/// 2. Handle each [`next_output`](Self::next_output) in order, even after a refusal, until there is
+///    none.
+/// 3. Sleep until a packet arrives or it is time for [`next_deadline`](Self::next_deadline).
+///
+/// ```
+/// use tosca::{Commitments, Message, Node, NodeOutput, Parties, Protocol, Scope};
+///
+/// let protocol = Protocol::parse(
+///     "Ask { roles Client, Expert  parameters out id key, out answer
+///        Client -> Expert: ask[out id]
+///        Expert -> Client: reply[in id, out answer] }",
+/// )?;
+/// let cupid = "commitment Answer Expert to Client create ask discharge reply[, ask + 10]";
+/// let synthesis = tosca::synthesize(&Commitments::parse(cupid, &protocol)?)?;
+/// let mut client = Node::new(&synthesis, "Client", "kiosk-4")?;
+/// let mut expert = Node::new(&synthesis, "Expert", "helpdesk")?;
+///
+/// let parties = Parties::new([("Client", "kiosk-4"), ("Expert", "helpdesk")]);
+/// client.send(0, &parties, &Message::new("ask").with("id", 1))?;
+/// while client.next_output().is_some() {} // The packet is lost,
+///
+/// client.advance(1); // so it is sent again.
+/// while let Some(output) = client.next_output() {
+///     if let NodeOutput::Transmit { packet, .. } = output {
+///         expert.receive(2, "kiosk-4", &packet)?;
+///     }
+/// }
+/// let (_, owed) = &expert.obligations(&Scope::all().party("kiosk-4"))[0];
+/// assert_eq!((owed.creditor(), owed.deadline()), ("kiosk-4", Some(10)));
+/// # Ok::<(), Box<dyn std::error::Error + Send + Sync>>(())
+/// ```
+#[derive(Clone)]
+pub struct Node(tosca_runtime::Node);
+
+impl Node {
+    /// A node of the party `name`, with the default options and no journal. Fails if the protocol
+    /// has no such role.
+    pub fn new(synthesis: &Synthesis, role: &str, name: &str) -> Result<Self, Error> {
+        Self::builder(synthesis, role, name).build()
+    }
+
+    /// As [`Node::new`], with options.
+    pub fn builder(synthesis: &Synthesis, role: &str, name: &str) -> NodeBuilder {
+        let settings = NodeSettings::new(synthesis.0.commitments.contract.model.tick);
+        NodeBuilder {
+            synthesis: synthesis.clone(),
+            role: role.to_owned(),
+            name: name.to_owned(),
+            settings,
+        }
+    }
+
+    /// The party that it is.
+    pub fn name(&self) -> &str {
+        self.0.name()
+    }
+
+    /// The role that it plays.
+    pub fn role(&self) -> &str {
+        self.0.role()
+    }
+
+    /// As [`Agent::send`](crate::Agent::send), in an enactment among these parties. The message
+    /// and its forwards are then owed until their recipients answer.
+    pub fn send(
+        &mut self,
+        now: i64,
+        parties: &Parties,
+        message: &Message,
+    ) -> Result<(), Rejection> {
+        self.0.send(now, parties, message)
+    }
+
+    /// Takes in a packet from the party `from`, whom the transport must have authenticated.
+    ///
+    /// A refused packet changes nothing, though an answer that says why may be queued.
+    pub fn receive(&mut self, now: i64, from: &str, packet: &Packet) -> Result<Receipt, Rejection> {
+        self.0.receive(now, from, packet)
+    }
+
+    /// Lets time pass, and with it perhaps deadlines and repeats. The node's clock never goes back.
+    pub fn advance(&mut self, now: i64) {
+        self.0.advance(now);
+    }
+
+    /// The next thing for the caller to do. Outputs pile up until they are taken.
+    pub fn next_output(&mut self) -> Option<NodeOutput> {
+        self.0.next_output()
+    }
+
+    /// When to call [`Node::advance`] if nothing else happens first.
+    pub fn next_deadline(&self) -> Option<i64> {
+        self.0.next_deadline()
+    }
+
+    /// Says that the [notice](Notice::number) has been acted on, so that it need not be kept.
+    pub fn confirm(&mut self, number: u64) {
+        self.0.confirm(number);
+    }
+
+    /// The notices that have yet to be confirmed, oldest first.
+    pub fn unconfirmed(&self) -> impl Iterator<Item = &Notice> {
+        self.0.unconfirmed()
+    }
+
+    /// The packets that have yet to be answered.
+    pub fn undelivered(&self, scope: &Scope) -> Vec<Packet> {
+        self.0.undelivered(scope)
+    }
+
+    /// The messages that it has sent or learnt of, by parties and then by stamp.
+    pub fn history(&self, scope: &Scope) -> Vec<(Parties, Message)> {
+        self.0.history(scope)
+    }
+
+    /// What it may send now to parties that it deals with already.
+    pub fn enabled(&self, scope: &Scope) -> Vec<(Parties, Draft)> {
+        self.0.enabled(scope)
+    }
+
+    /// The state of each commitment that it is a party to.
+    pub fn instances(&self, scope: &Scope) -> Vec<(Parties, Instance)> {
+        self.0.instances(scope)
+    }
+
+    /// What it owes and is owed, the most urgent first. Debtors and creditors are parties.
+    pub fn obligations(&self, scope: &Scope) -> Vec<(Parties, Obligation)> {
+        self.0.obligations(scope)
+    }
+
+    /// Whether it has anything left to do or to wait for, in the enactments that it holds.
+    pub fn standing(&self, scope: &Scope) -> Standing {
+        self.0.standing(scope)
+    }
+
+    /// Its instances among some parties, to compare with those of another of them.
+    pub fn view(&self, parties: &Parties) -> View {
+        let instances = self.instances(&Scope::all().parties(parties));
+        view(self.role().into(), instances.into_iter().map(|(_, instance)| instance).collect())
+    }
+
+    /// As [`Agent::forget_finished`](crate::Agent::forget_finished), which frees the quotas. A
+    /// message as old as those dropped is refused from then on, so no repeat brings one back.
+    pub fn forget_finished(&mut self, before: i64) -> usize {
+        self.0.forget_finished(before)
+    }
+
+    /// Drops the enactments that lie wholly in the scope, finished or not, and gives up delivering
+    /// in them. Returns how many there were. This is for a party that is gone or is misbehaving.
+    pub fn forget(&mut self, scope: &Scope) -> usize {
+        self.0.forget(scope)
+    }
+
+    /// A whole journal for its present state. Once its outputs are handled, this can replace a
+    /// journal that has grown long.
+    #[cfg(feature = "json")]
+    pub fn snapshot(&self) -> String {
+        tosca_runtime::journal::snapshot_of_node(&self.0)
+    }
+}
+
+impl fmt::Debug for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Node").field(&self.role()).field(&self.name()).finish()
+    }
+}
+
+/// The options of a [`Node`]. Times are in ticks, and their defaults follow the length of a tick.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct NodeBuilder {
+    synthesis: Synthesis,
+    role: String,
+    name: String,
+    settings: NodeSettings,
+}
+
+impl NodeBuilder {
+    /// As [`AgentBuilder::grace`](crate::AgentBuilder::grace).
+    pub fn grace(mut self, ticks: u64) -> Self {
+        self.settings.grace = ticks;
+        self
+    }
+
+    /// Sets how far any two parties' clocks may differ, by default 30 seconds. A peer can lie about
+    /// a stamp by this much.
+    pub fn skew(mut self, ticks: u64) -> Self {
+        self.settings.skew = ticks;
+        self
+    }
+
+    /// Sets the first wait for an answer and the longest, by default a second and a minute.
+    pub fn retry(mut self, first: u64, longest: u64) -> Self {
+        self.settings.first_retry = first;
+        self.settings.longest_retry = longest;
+        self
+    }
+
+    /// Sets how long a party may leave everything unanswered before it is reported as
+    /// [silent](NodeOutput::Silent), by default five minutes.
+    pub fn patience(mut self, ticks: u64) -> Self {
+        self.settings.patience = ticks;
+        self
+    }
+
+    /// Sets how many unforgotten enactments one party may have opened here, by default 50,000.
+    pub fn max_enactments(mut self, count: u64) -> Self {
+        self.settings.quota.enactments = count;
+        self
+    }
+
+    /// Sets how many messages under a sub-key, and combinations of independent sub-keys, one party
+    /// may have added, by default 100,000.
+    pub fn max_instances(mut self, count: u64) -> Self {
+        self.settings.quota.instances = count;
+        self
+    }
+
+    /// Sets how much one party's messages may take, by default 128 MiB. Each counts as its values
+    /// and 256 bytes.
+    pub fn max_bytes(mut self, bytes: u64) -> Self {
+        self.settings.quota.bytes = bytes;
+        self
+    }
+
+    /// A node with an empty history and no journal. Fails if the protocol has no such role.
+    pub fn build(self) -> Result<Node, Error> {
+        let deployment = self.synthesis.deployment();
+        let role = deployment.role(&self.role)?;
+        Ok(Node(tosca_runtime::Node::new(
+            deployment.clone(),
+            role,
+            self.name.into(),
+            self.settings,
+        )))
+    }
+
+    /// A node that carries on from `journal`, which is empty the first time, and keeps it up through
+    /// [`NodeOutput::Journal`].
+    ///
+    /// It reports each unconfirmed change again, and repeats what is undelivered at its next
+    /// [`advance`](Node::advance). The warning is as for
+    /// [`AgentBuilder::open`](crate::AgentBuilder::open), and states that a changed specification
+    /// alters are reported as changes too.
+    #[cfg(feature = "json")]
+    pub fn open(
+        self,
+        journal: impl AsRef<[u8]>,
+    ) -> Result<(Node, Option<crate::Diagnostic>), Error> {
+        let (node, warning) = tosca_runtime::journal::open_node(self.build()?.0, journal.as_ref())?;
+        Ok((Node(node), warning.map(tosca_source::Problem::finish)))
+    }
+}

@@ -3,6 +3,7 @@
 pub mod families;
 pub mod lines;
 pub mod market;
+pub mod nodes;
 pub mod orders;
 pub mod parties;
 

@@ -8,7 +8,7 @@ use tosca::{Commitments, Message};
 
 use tosca_benches::families::{Family, Fault};
 use tosca_benches::parties::Gathering;
-use tosca_benches::{Failure, lines, orders};
+use tosca_benches::{Failure, lines, nodes, orders};
 
 const USAGE: &str = "usage: workload COMMAND
   family NAME BLOCKS FAULT   print a protocol
@@ -16,6 +16,7 @@ const USAGE: &str = "usage: workload COMMAND
   peak FILE                  the peak bytes of checking a protocol
   orders                     print the protocol with one key
   seconds KEYS COUNT         the time that an agent takes for a message, with that many orders or lines
+  node COUNT PARTIES         the same for a node, with one key
   bytes KEYS COUNT           the memory that each of them takes
   files KEYS COUNT FOLDER    write them as p.bspl, p.cupid and log.jsonl";
 
@@ -52,6 +53,13 @@ fn main() -> Result<(), Failure> {
             let start = Instant::now();
             let _customer = orders::play(&synthesis, &messages)?;
             println!("{}", start.elapsed().as_secs_f64() / messages.len() as f64);
+        }
+        ["node", count, parties] => {
+            let synthesis = tosca::synthesize(&orders::commitments()?)?;
+            println!(
+                "{}",
+                nodes::seconds_for_a_message(&synthesis, count.parse()?, parties.parse()?)?
+            );
         }
         ["bytes", keys, count] => {
             let (commitments, messages) = workload(keys, count.parse()?)?;

@@ -64,7 +64,8 @@ impl Depth {
             return Ok((input, Self { left, ..self }));
         }
         let message = format!("this is nested deeper than the limit of {} levels", self.limit);
-        invalid(input, Span::between(input, input), Problem::error(Code::Limit, message))
+        let here = input.trim_ascii_start();
+        invalid(input, Span::between(here, here), Problem::error(Code::Limit, message))
     }
 }
 

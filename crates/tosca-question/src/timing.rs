@@ -149,27 +149,29 @@ impl<'m> Case<'_, 'm> {
         }
     }
 
-    fn event(&self, event: Event) -> Option<Time> {
-        match event {
-            Event::Message(group) => {
-                let is_named =
-                    |&sent: &MessageId| messages_of(self.model, group).any(|named| named == sent);
-                self.order.iter().position(is_named).map(time_of)
-            }
-            Event::Lifecycle(commitment, state) => {
-                self.times[&(self.model.lifecycle(commitment, state), Aspect::Met)]
-            }
-        }
-    }
-
-    fn edge(&self, edge: Edge) -> Option<Time> {
-        let anchor = edge.anchor.map_or(Some(Time::of(ZERO)), |anchor| self.event(anchor))?;
-        Some(anchor.plus(edge.offset.into()))
+    /// Of several anchors, the earliest opens a window and the latest closes it.
+    fn edges(&self, window: &Window) -> [Option<Option<Time>>; 2] {
+        let at = |edge: Edge, pick: fn(&[Time]) -> Option<&Time>| {
+            let anchors =
+                edge.anchor.map_or(vec![Time::of(ZERO)], |anchor| self.occurrences(anchor));
+            Some(pick(&anchors)?.plus(edge.offset.into()))
+        };
+        [
+            window.lower.map(|edge| at(edge, <[Time]>::first)),
+            window.upper.map(|edge| at(edge, <[Time]>::last)),
+        ]
     }
 
     /// Each occurrence of an event. Schemas that share a name have one each.
     fn occurrences(&self, event: Event) -> Vec<Time> {
-        let Event::Message(group) = event else { return Vec::from_iter(self.event(event)) };
+        let group = match event {
+            Event::Message(group) => group,
+            Event::Lifecycle(commitment, state) => {
+                return Vec::from_iter(
+                    self.times[&(self.model.lifecycle(commitment, state), Aspect::Met)],
+                );
+            }
+        };
         let is_named = |position: &usize| {
             messages_of(self.model, group).any(|named| named == self.order[*position])
         };
@@ -177,8 +179,7 @@ impl<'m> Case<'_, 'm> {
     }
 
     fn window_met(&self, window: &Window) -> When<'m> {
-        let lower = window.lower.map(|edge| self.edge(edge));
-        let upper = window.upper.map(|edge| self.edge(edge));
+        let [lower, upper] = self.edges(window);
         if lower == Some(None) || upper == Some(None) {
             return Ok(None);
         }
@@ -193,8 +194,7 @@ impl<'m> Case<'_, 'm> {
     }
 
     fn window_missed(&self, window: &Window) -> When<'m> {
-        let lower = window.lower.and_then(|edge| self.edge(edge));
-        let upper = window.upper.and_then(|edge| self.edge(edge));
+        let [lower, upper] = self.edges(window).map(Option::flatten);
         let is_single =
             !matches!(window.event, Event::Message(group) if self.model[group].schemas.len() > 1);
         for time in self.occurrences(window.event) {

@@ -3,6 +3,9 @@
 use tosca::Rules;
 
 use crate::Dice;
+pub use crate::check::network::{
+    survives_node_journal as node_journal, survives_packets as packets,
+};
 pub use crate::check::queries::survives_query as query;
 use crate::check::readers::EXAMPLES;
 pub use crate::check::readers::{

@@ -1,9 +1,10 @@
 //! What a node refuses although an agent would take it.
 
 use bspl_syntax::{Adornment, Protocol, RoleId};
-use cupid_syntax::SchemaId;
+use cupid_syntax::{AttributeId, SchemaId, Value};
 use tosca_history::Wanted;
-use tosca_rewrite::{attribute_of, message_of};
+use tosca_rewrite::{attribute_of, message_of, schema_of};
+use tosca_source::Set;
 use tosca_source::text::quoted;
 use tosca_types::internal::reject;
 use tosca_types::{Parties, Rejection, RejectionKind};
@@ -41,6 +42,7 @@ impl Admission {
                 others_bind[parameter.index()] = true;
             }
         }
+        let binders = protocol.binders();
         let checks = |id: SchemaId| {
             let schema = &vocabulary[id];
             let is_single = |cause: &SchemaId| {
@@ -49,8 +51,13 @@ impl Admission {
             let own = protocol[message_of(id)].carried().enumerate().filter(|(_, used)| {
                 !others_bind[used.parameter.index()] && !protocol[used.parameter].is_given()
             });
+            let needs = protocol[message_of(id)].adorned(Adornment::In);
+            let causes: Set<_> = needs
+                .flat_map(|parameter| &binders[parameter.index()])
+                .map(|&binder| schema_of(binder))
+                .collect();
             Checks {
-                causes: schema.causes.iter().copied().filter(is_single).collect(),
+                causes: causes.into_iter().filter(is_single).collect(),
                 own: own.map(|pair| pair.0).collect(),
             }
         };
@@ -113,7 +120,7 @@ impl Admission {
         &self,
         agent: &Agent,
         arrival: &Arrival<'_>,
-        keys: &[(cupid_syntax::AttributeId, cupid_syntax::Value)],
+        keys: &[(AttributeId, Value)],
     ) -> Result<(), Rejection> {
         let schema = arrival.event.schema;
         let own = &self.checks[schema.index()].own;

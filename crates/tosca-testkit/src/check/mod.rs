@@ -5,6 +5,7 @@ pub mod evaluator;
 pub mod instances;
 pub mod lines;
 pub mod names;
+pub mod network;
 pub mod queries;
 pub mod readers;
 pub mod simulation;

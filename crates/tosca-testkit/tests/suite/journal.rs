@@ -61,7 +61,7 @@ fn a_journal_cut_anywhere_opens_and_can_be_continued() {
 fn damage_and_other_journals_are_refused_with_the_line() {
     let synthesis = synthesis(SALE, DELIVER);
     for (from, to, cause) in [
-        ("\"tosca_journal\":1", "\"tosca_journal\":2", "line 1 of the journal: it has version 2"),
+        ("\"tosca_journal\":1", "\"tosca_journal\":3", "line 1 of the journal: it has version 3"),
         ("\"Buyer\"", "\"Seller\"", "line 1 of the journal: it is of `Seller`"),
         ("\"price\":30}}", "\"pri", "line 2 of the journal: it is damaged"),
         ("\"offer\"", "\"offering\"", "line 2 of the journal"),
@@ -89,4 +89,40 @@ fn a_withheld_forward_is_still_owed_after_a_restart_and_a_snapshot() {
         let (mut again, _) = builder.clone().open(journal).unwrap();
         assert!(drain(&mut again).messages.is_empty() && again.withheld().eq(&owed));
     }
+}
+
+#[test]
+fn a_repeat_may_supply_a_stamp_but_never_changes_one() {
+    let synthesis = synthesis(SALE, DELIVER);
+    let mut journal = Vec::new();
+    for (stamp, counts_from) in [(None, 5), (None, 5), (Some(3), 3), (Some(1), 3), (None, 3)] {
+        let (mut buyer, _) = open(&synthesis, &journal).unwrap();
+        buyer.receive(5, &stamp.into_iter().fold(offer(1), Message::stamped)).unwrap();
+        assert_eq!(buyer.history()[0].stamp(), Some(counts_from));
+        journal.extend(drain(&mut buyer).journal.bytes());
+    }
+}
+
+#[test]
+fn a_changed_deadline_is_warned_of_even_in_a_journal_that_began_as_version_1() {
+    let (mut buyer, _) = open(&synthesis(SALE, DELIVER), VERSION_1.as_bytes()).unwrap();
+    let journal = VERSION_1.to_owned() + &drain(&mut buyer).journal;
+    let stricter = synthesis(SALE, &DELIVER.replace("offer + 10", "offer + 9"));
+    for journal in [journal, buyer.snapshot()] {
+        let warning =
+            Agent::builder(&stricter, "Buyer").open(journal).unwrap().1.unwrap().to_string();
+        assert!(
+            warning.contains("1 state")
+                && warning.contains("Deliver(order=2) was expired at 11, and is expired at 10"),
+            "{warning}"
+        );
+    }
+}
+
+#[test]
+fn an_event_from_the_future_passes_no_deadline_in_a_tracker() {
+    let mut tracker = tosca::Tracker::new(&commitments(SALE, DELIVER));
+    tracker.record_at(1, 1, &offer(1)).unwrap();
+    assert_eq!(tracker.record_at(2, 9_000, &offer(2)).unwrap(), []);
+    assert_eq!(texts(tracker.instances()), ["Deliver(order=1): created at 1"]);
 }

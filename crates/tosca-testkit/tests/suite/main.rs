@@ -19,6 +19,7 @@ mod keys;
 mod kiko;
 mod limits;
 mod logs;
+mod node;
 mod pictures;
 mod properties;
 mod questions;

@@ -52,7 +52,11 @@ fn parties_infer_the_same_from_only_what_is_needed() {
     let [all, needed] =
         [0, 1].map(|which| savings.iter().map(|saving| saving.sealed[which]).sum::<usize>());
     println!("{} inputs: {all} seals under `all`, and {needed} under `needed`", savings.len());
-    assert!(needed < all);
+    // A narrow forward can also do new harm, by enabling a message without disabling its rival.
+    let [fewer, more] = [[1, 0], [0, 1]]
+        .map(|[a, b]| savings.iter().filter(|saving| saving.sealed[a] < saving.sealed[b]).count());
+    println!("`needed` has fewer seals on {fewer} inputs, and more on {more}");
+    assert!(fewer > 0 && more > 0);
     assert!(savings.iter().filter(|saving| saving.narrowed > 0).count() > 200);
 }
 
@@ -75,7 +79,7 @@ fn the_verifier_agrees_with_exhaustive_search() {
 
 #[test]
 fn verdicts_on_two_instances_agree_with_real_agents() {
-    let safe = for_all(1_500, instances::agrees_with_real_agents);
+    let safe = for_all(3_000, instances::agrees_with_real_agents);
     for verdict in [true, false] {
         assert!(
             safe.iter().filter(|&&met| met == Some(verdict)).count() > 15,

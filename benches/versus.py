@@ -1,18 +1,22 @@
 #!/usr/bin/env python3
 """Measure tosca beside the Python `bspl` tool, on the same inputs, and print Markdown tables.
 
-Run it on Linux, with a Python that has `bspl==1.1.0`. Arguments name the tables to print.
+Run it on Linux, with a Python that has `bspl==1.1.0` and `tosca-agents`. Arguments name the tables to print.
 """
 
+import csv
+import json
 import os
+import re
 import resource
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Callable
 
 from bspl.adapter.message import Message
 from bspl.adapter.store import Store
@@ -30,6 +34,13 @@ TEN_MESSAGES = ("chain", 4)
 HARD = [("chain", 20), ("fan", 22), ("choices", 4), ("diamonds", 6), ("races", 2), ("relay", 2)]
 FAMILIES = ["chain", "fan", "choices", "diamonds", "races", "relay", "mixed"]
 GATHERINGS = ["vote", "commit", "auction", "saga", "quorum", "committees"]
+# The reference looks for a run that breaks the query.
+MAMBO = """
+import sys
+from bspl.parsers.bspl import load_file
+from bspl.verification.mambo import match_paths
+list(match_paths(load_file(sys.argv[1]).protocols["P"], f"no ({sys.argv[2]})", max_only=True))
+"""
 FAULTS = {"none": 0, "unsafe": 1, "stuck": 1}
 
 
@@ -89,7 +100,7 @@ def show_parties(file: Path) -> None:
         rows = []
         for variant in variants:
             file.write_text(workload("parties", name, 200, *variant))
-            check = median(11, lambda: seconds([*TOSCA, str(file)], (0, 1)))
+            check = median(3, lambda: seconds([*TOSCA, str(file)], (0, 1)))
             fmt = median(11, lambda: seconds([TOSCA[0], "fmt", "--check", str(file)], (0, 1)))
             rows.append((check, check / fmt, int(workload("peak", file))))
         check, ratio, peak = map(max, zip(*rows))
@@ -97,15 +108,19 @@ def show_parties(file: Path) -> None:
         print(f"| {name} | {file.read_text().count('->'):,} | {cells} |", flush=True)
 
 
-def store_seconds(orders: int) -> float:
-    """What the reference's adapter asks of its store when it plays the same customer."""
-    schemas = load(workload("orders")).protocols["Purchase"].messages
-    fixed = {"quote": {"item": "lamp", "price": 30}, "pay": {"price": 30, "sum": 30}, "ship": {"item": "lamp", "sum": 30}}
-    messages = [
-        Message(schemas[name], {"order": order, **values, **({"parcel": order} if name == "ship" else {})}, system="s")
+def purchases(orders: int) -> list[tuple[str, dict[str, object]]]:
+    fixed: dict[str, dict[str, object]] = {"quote": {"item": "lamp", "price": 30}, "pay": {"price": 30, "sum": 30}, "ship": {"item": "lamp", "sum": 30}}
+    return [
+        (name, {"order": order, **values, **({"parcel": order} if name == "ship" else {})})
         for name, values in fixed.items()
         for order in range(orders)
     ]
+
+
+def store_seconds(orders: int) -> float:
+    """What the reference's adapter asks of its store when it plays the same customer."""
+    schemas = load(workload("orders")).protocols["Purchase"].messages
+    messages = [Message(schemas[name], values, system="s") for name, values in purchases(orders)]
     store, pay = Store({"s": {}}), schemas["pay"]
     start = time.perf_counter()
     for message in messages:
@@ -131,13 +146,74 @@ def compare_runtimes() -> None:
         print(f"| {count:,} | {1 / theirs:,.0f} | {cells} |", flush=True)
 
 
+def compare_nodes() -> None:
+    print("\n| Open | Parties | `Node`, messages/s | Of `Agent` |\n|--:|--:|--:|--:|")
+    for count, parties in [(10_000, 10), (1_000_000, 10), (100_000, 10), (100_000, 10_000)]:
+        rounds = [(float(workload("node", count, parties)), float(workload("seconds", 1, count))) for _ in range(3)]
+        node, agent = map(statistics.median, zip(*rounds, strict=True))
+        print(f"| {count:,} | {parties:,} | {1 / node:,.0f} | {agent / node:.0%} |", flush=True)
+
+
+def binding_seconds(orders: int) -> float:
+    """The same customer through the Python module, with its commitment tracked and every output taken."""
+    import tosca_agents as tosca
+
+    commitments = tosca.Commitments(workload("commitments"), tosca.Protocol(workload("orders")))
+    customer = tosca.Agent(tosca.synthesize(commitments), "Customer")
+    calls = [
+        (index // 4, customer.send if name == "pay" else customer.receive, name, values)
+        for index, (name, values) in enumerate(purchases(orders))
+    ]
+    start = time.perf_counter()
+    for now, call, name, values in calls:
+        call(now, name, values)
+        customer.outputs()
+    return (time.perf_counter() - start) / len(calls)
+
+
+def compare_python() -> None:
+    print("\n| Open | `Store` | `tosca_agents` | Ratio |\n|--:|--:|--:|--:|")
+    for count in (10_000, 100_000):
+        rounds = [(store_seconds(count), binding_seconds(count)) for _ in range(3)]
+        theirs, ours = map(statistics.median, zip(*rounds, strict=True))
+        print(f"| {count:,} | {1 / theirs:,.0f} | {1 / ours:,.0f} | {theirs / ours:.1f} |", flush=True)
+
+
+def compare_queries(file: Path) -> None:
+    print("\n| Choices | Reference | `tosca query` |\n|--:|--:|--:|")
+    for count in (6, 8):
+        lines = [f"B -> A: {side}{i}[in id, out x{i}]" for i in range(count) for side in ("left", "right")]
+        public = ", ".join(f"out x{i}" for i in range(count))
+        file.write_text("\n".join(["P {", "roles A, B", f"parameters out id key, {public}", "A -> B: go[out id]", *lines, "}"]))
+        query = "no left0 or no right0"
+        theirs = seconds([sys.executable, "-c", MAMBO, str(file), query])
+        ours = median(50, partial(seconds, [TOSCA[0], "query", str(file), query, "--expect", "all"]))
+        print(f"| {count} | {theirs:.2f} s | {ours * 1000:.1f} ms |", flush=True)
+    print("\n| 200 parties | Slowest query | Times `check` |\n|---|--:|--:|")
+    for name in GATHERINGS:
+        text = workload("parties", name, 200, "none", 0, 0)
+        file.write_text(text)
+        names = re.findall(r": (\w+)\[", text)
+        a, b, c = names[3], names[len(names) // 2], names[-1]
+        queries = [f"{a} . {b} . {c}", f"no {c} or {a} . {c}", f"({a} or {c}) . {b} and no {c}"]
+        slowest = max(median(3, partial(seconds, [TOSCA[0], "query", str(file), query])) for query in queries)
+        print(f"| {name} | {slowest * 1000:.0f} ms | {slowest / median(3, partial(seconds, [*TOSCA, str(file)])):.1f} |", flush=True)
+
+
 def compare_states(folder: Path) -> None:
-    print("\n| Keys | `tosca states`, events/s |\n|--:|--:|")
+    print("\n| Keys | JSON, events/s | CSV, events/s |\n|--:|--:|--:|")
     for keys in (1, 2):
-        workload("files", keys, 100_000, folder)
-        bspl, cupid, log = (str(folder / name) for name in ("p.bspl", "p.cupid", "log.jsonl"))
-        elapsed = median(5, lambda: seconds([str(RELEASE / "tosca"), "states", cupid, log, "--bspl", bspl, "--json"]))
-        print(f"| {keys} | {len(Path(log).read_text().splitlines()) / elapsed:,.0f} |", flush=True)
+        workload("files", keys, 333_334, folder)
+        bspl, cupid, log, table = (str(folder / name) for name in ("p.bspl", "p.cupid", "log.jsonl", "log.csv"))
+        with open(log) as lines:
+            rows = [{"time": event["time"], "message": event["message"], **event["values"]} for event in map(json.loads, lines)]
+        with open(table, "w", newline="") as output:
+            writer = csv.DictWriter(output, list({name: None for row in rows for name in row}))
+            writer.writeheader()
+            writer.writerows(rows)
+        commands = [[TOSCA[0], "states", cupid, events, "--bspl", bspl, "--summary"] for events in (log, table)]
+        rates = [f"{len(rows) / median(3, partial(seconds, command)):,.0f}" for command in commands]
+        print(f"| {keys} | {' | '.join(rates)} |", flush=True)
 
 
 def main() -> None:
@@ -150,7 +226,10 @@ def main() -> None:
             "reference": lambda: compare_checks(file),
             "growth": lambda: show_growth(file),
             "parties": lambda: show_parties(file),
+            "queries": lambda: compare_queries(file),
             "runtime": compare_runtimes,
+            "nodes": compare_nodes,
+            "python": compare_python,
             "states": lambda: compare_states(Path(folder)),
         }
         for name in sys.argv[1:] or tables:

@@ -14,7 +14,7 @@ const USAGE: &str = "usage: workload COMMAND
   family NAME BLOCKS FAULT   print a protocol
   parties NAME COUNT FAULT GUARDS SEED   print a protocol of many parties
   peak FILE                  the peak bytes of checking a protocol
-  orders                     print the protocol with one key
+  orders, commitments        print the protocol with one key, or its commitments
   seconds KEYS COUNT         the time that an agent takes for a message, with that many orders or lines
   node COUNT PARTIES         the same for a node, with one key
   bytes KEYS COUNT           the memory that each of them takes
@@ -46,6 +46,7 @@ fn main() -> Result<(), Failure> {
             println!("{}", peak_bytes()?);
         }
         ["orders"] => print!("{}", orders::BSPL),
+        ["commitments"] => print!("{}", orders::CUPID),
         ["seconds", keys, count] => {
             let (commitments, messages) = workload(keys, count.parse()?)?;
             let synthesis = tosca::synthesize(&commitments)?;

@@ -1,30 +1,31 @@
-//! The views over a million events. PostgreSQL takes part if `PGHOST` names a server for `psql`.
+//! The views over up to a million events. PostgreSQL takes part if `PGHOST` names a server.
 
 use std::cell::{LazyCell, RefCell};
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 
 use criterion::{BenchmarkId, Criterion, SamplingMode};
-use tosca::Dialect;
-use tosca_benches::orders;
+use tosca::{Commitments, Dialect};
 
-/// 350,000 orders, all paid, and six in seven shipped.
-const EVENTS: &str = r#"
-    INSERT INTO quote ("order", item, price, tosca_time)
-      WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 350000)
-      SELECT i, 'lamp', 30, i FROM n;
-    INSERT INTO pay ("order", price, sum, tosca_time) SELECT "order", 30, 30, tosca_time + 1 FROM quote;
-    INSERT INTO ship ("order", item, sum, parcel, tosca_time)
-      SELECT "order", 'lamp', 30, "order", tosca_time + 2 FROM quote WHERE tosca_time % 7 != 0;
-    UPDATE tosca_clock SET now = 9000000;
-    ANALYZE quote; ANALYZE pay; ANALYZE ship; ANALYZE tosca_clock;
-"#;
+const CUPID: &str = "schema Order(shop, buyer, id) key id  Ship(id) key id
+commitment Deliver shop to buyer create Order discharge Ship[, Order + 20]";
+
+/// Seven orders in ten are shipped.
+fn events(orders: i64, analyse: bool) -> String {
+    let statistics =
+        if analyse { r#"ANALYZE "Order"; ANALYZE "Ship"; ANALYZE tosca_clock;"# } else { "" };
+    format!(
+        r#"INSERT INTO "Order" WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {orders}) SELECT 's', 'b', i, i FROM n;
+        INSERT INTO "Ship" SELECT id, tosca_time + 2 FROM "Order" WHERE tosca_time % 10 < 7;
+        UPDATE tosca_clock SET now = 9000000; {statistics}"#
+    )
+}
 
 /// Runs a query that gives one count.
 type Count = Box<dyn FnMut(&str) -> i64>;
 
-fn load(dialect: Dialect) -> Count {
-    let script = orders::commitments().unwrap().to_sql(dialect).unwrap() + EVENTS;
+fn load(dialect: Dialect, events: &str) -> Count {
+    let script = Commitments::parse_with_schema(CUPID).unwrap().to_sql(dialect).unwrap() + events;
     if dialect == Dialect::Sqlite {
         let database = rusqlite::Connection::open_in_memory().unwrap();
         database.execute_batch(&script).unwrap();
@@ -48,18 +49,24 @@ fn load(dialect: Dialect) -> Count {
 }
 
 pub(crate) fn views(criterion: &mut Criterion) {
-    let postgres = std::env::var_os("PGHOST").map(|_| (Dialect::Postgres, "'700'"));
-    for (dialect, late_order) in [(Dialect::Sqlite, "700")].into_iter().chain(postgres) {
-        let mut group = criterion.benchmark_group(format!("sql/{dialect:?}"));
-        group.sampling_mode(SamplingMode::Flat);
-        let count = LazyCell::new(|| RefCell::new(load(dialect)));
-        for (state, one, all) in
-            [("detached", 1, 350_000), ("discharged", 0, 300_000), ("violated", 1, 50_000)]
+    let postgres = std::env::var_os("PGHOST").map(|_| (Dialect::Postgres, "'708'"));
+    for (dialect, late_order) in [(Dialect::Sqlite, "708")].into_iter().chain(postgres) {
+        for (orders, analyse) in [2_000, 20_000, 350_000]
+            .into_iter()
+            .flat_map(|orders| [(orders, false), (orders, true)])
         {
-            let one_key = format!(r#"WHERE "order" = {late_order}"#);
-            for (name, filter, expected) in [("one key", &*one_key, one), ("all", "", all)] {
-                let query = format!(r#"SELECT count(tosca_time) FROM "Deliver_{state}" {filter}"#);
-                group.bench_function(BenchmarkId::new(state, name), |b| {
+            let mut group = criterion.benchmark_group(format!(
+                "sql/{dialect:?}/{orders}{}",
+                if analyse { " analysed" } else { "" }
+            ));
+            group.sampling_mode(SamplingMode::Flat);
+            let count = LazyCell::new(|| RefCell::new(load(dialect, &events(orders, analyse))));
+            for (name, filter, expected) in [
+                ("one key", format!("WHERE id = {late_order}"), 1),
+                ("all", String::new(), orders * 3 / 10),
+            ] {
+                let query = format!(r#"SELECT count(tosca_time) FROM "Deliver_violated" {filter}"#);
+                group.bench_function(BenchmarkId::new("violated", name), |b| {
                     let mut count = count.borrow_mut();
                     count("SELECT 0");
                     b.iter(|| assert_eq!(count(&query), expected));

@@ -57,12 +57,26 @@ impl BsplParser<'_> {
                 }
                 Err(error) => {
                     let problem = Failure::of(error).problem(self.source, &[]);
-                    self.diagnostics.push(problem.help("a protocol starts like `Purchase {`"));
+                    let problem = self
+                        .foreign_line(input)
+                        .unwrap_or(problem.help("a protocol starts like `Purchase {`"));
+                    self.diagnostics.push(problem);
                     input = recover(input.trim_ascii_start(), |line| header(line).is_ok());
                 }
             }
         }
         protocols
+    }
+
+    /// Some editors and code generators put such lines above a protocol.
+    fn foreign_line(&self, input: &str) -> Option<Problem> {
+        let (rest, word) = keyword(&["package", "import"])(input).ok()?;
+        let problem = Problem::error(Code::Syntax, format!("`{word}` lines are not BSPL"));
+        Some(
+            problem
+                .at(self.source.at(Span::between(input, rest)))
+                .help("remove the line; protocols in other files are given with `--with FILE`"),
+        )
     }
 
     fn body<'a>(&mut self, mut input: &'a str, protocol: &mut Protocol) -> &'a str {

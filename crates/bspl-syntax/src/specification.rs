@@ -58,7 +58,9 @@ impl Specification {
                 errors: &mut errors,
                 room: &mut room,
             };
-            if let Some((protocol, warnings)) = flatten(&syntax, context)? {
+            let about_the_file = context.source.warning().map(Problem::finish);
+            if let Some((protocol, mut warnings)) = flatten(&syntax, context)? {
+                warnings.extend(about_the_file);
                 let definition = Definition { syntax, protocol: Arc::new(protocol), warnings };
                 definitions.insert(definition.protocol.name.clone(), definition);
             }

@@ -53,7 +53,15 @@ pub(crate) fn bindings(
             None if parameter.is_required() => errors.error(|| {
                 let help = match nearest(name, private.iter().map(|&id| &*protocol[id].name)) {
                     Some(near) => format!("a message binds `{near}`; did you mean `{name}` there?"),
-                    None => "bind it with `out` in some message, or declare it `opt`".to_owned(),
+                    None if private.is_empty() => {
+                        "bind it with `out` in some message, or declare it `opt`".to_owned()
+                    }
+                    None => {
+                        let others = tosca_source::text::quoted(
+                            private.iter().take(6).map(|&id| &protocol[id].name),
+                        );
+                        format!("was it renamed? Messages bind {others}, which nothing declares")
+                    }
                 };
                 Problem::error(
                     Code::NeverBound,

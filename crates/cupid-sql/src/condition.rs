@@ -1,23 +1,26 @@
 //! The condition of a `where`, as an expression that is never null.
 
-use cupid_syntax::condition::{Comparison, Expr};
+use cupid_syntax::condition::{Comparison, Expr, Operator};
 use cupid_syntax::{AttributeId, Value};
 use tosca_source::text::join;
 use tosca_source::{Code, Error, Map, Problem};
 
 use crate::Dialect;
+use crate::kinds::{Kind, NUMBER};
 
-/// JSON's numbers, within what `double precision` holds.
-const NUMBER: &str = "'^-?(0|[1-9][0-9]{0,99})([.][0-9]{1,99})?([eE][-+]?[0-9]{1,2})?$'";
+/// A column, and the type that its tag gives it.
+type Column<'c> = (&'c str, Kind);
 
 pub(crate) fn sql(
     condition: &Expr<AttributeId>,
     columns: &Map<AttributeId, String>,
+    kinds: &[Kind],
     dialect: Dialect,
 ) -> Result<String, Error> {
-    Translator { dialect }.truth(
-        &condition.map(&mut |attribute| columns.get(attribute).map_or("NULL", String::as_str)),
-    )
+    let mut column = |attribute: &AttributeId| {
+        (columns.get(attribute).map_or("NULL", String::as_str), kinds[attribute.index()])
+    };
+    Translator { dialect }.truth(&condition.map(&mut column))
 }
 
 /// An operand read as a number and as text. Each is null if the value is of another kind, and
@@ -28,6 +31,10 @@ struct Operand {
     text: Option<String>,
     is_boolean: bool,
     is_computed: bool,
+    /// The column, if it is one.
+    column: Option<String>,
+    /// For a column without a type in PostgreSQL, its text whatever that looks like.
+    spelling: Option<String>,
 }
 
 struct Translator {
@@ -35,8 +42,8 @@ struct Translator {
 }
 
 impl Translator {
-    fn truth(&self, expr: &Expr<&str>) -> Result<String, Error> {
-        let joined = |all: &[Expr<&str>], joint| {
+    fn truth(&self, expr: &Expr<Column<'_>>) -> Result<String, Error> {
+        let joined = |all: &[Expr<Column<'_>>], joint| {
             let parts = all.iter().map(|part| self.truth(part)).collect::<Result<Vec<_>, _>>();
             parts.map(|parts| format!("({})", parts.join(joint)))
         };
@@ -58,15 +65,22 @@ impl Translator {
         let collation = self.dialect.pick("", " COLLATE \"C\"");
         let is_ordering = !matches!(test, Comparison::Equal | Comparison::Unequal);
         let mut cases = Vec::new();
+        if let Some((a, b)) = a.column.as_ref().zip(b.column.as_ref()).filter(|_| !is_ordering) {
+            cases.push(format!(
+                "CASE WHEN {a} IS NULL AND {b} IS NULL THEN {} END",
+                test == Comparison::Equal
+            ));
+        }
+        // Against text in quotes, or a column of text, a column is text even if it looks like a number.
+        let text = |own: &Operand, other: &Operand| {
+            own.spelling.clone().filter(|_| other.number.is_none()).or(own.text.clone())
+        };
         if !(is_ordering && (a.is_boolean || b.is_boolean)) {
             cases.extend(
                 a.number.as_ref().zip(b.number.as_ref()).map(|(a, b)| format!("{a} {symbol} {b}")),
             );
             cases.extend(
-                a.text
-                    .as_ref()
-                    .zip(b.text.as_ref())
-                    .map(|(a, b)| format!("{a}{collation} {symbol} {b}")),
+                text(a, b).zip(text(b, a)).map(|(a, b)| format!("{a}{collation} {symbol} {b}")),
             );
         }
         // Values of different kinds are unequal, but arithmetic on text has no value at all.
@@ -83,50 +97,72 @@ impl Translator {
         format!("{}({})", if cases.len() > 1 { "COALESCE" } else { "" }, cases.join(", "))
     }
 
-    fn operand(&self, expr: &Expr<&str>) -> Result<Operand, Error> {
+    fn operand(&self, expr: &Expr<Column<'_>>) -> Result<Operand, Error> {
         Ok(match expr {
-            Expr::Variable(column) => {
-                let (is_number, number) = self.dialect.pick(
-                    (format!("typeof({column}) != 'text'"), (*column).to_owned()),
-                    (format!("{column} ~ {NUMBER}"), format!("CAST({column} AS numeric)")),
-                );
-                let text = Some(format!("(CASE WHEN NOT {is_number} THEN {column} END)"));
-                Operand {
-                    number: Some(format!("(CASE WHEN {is_number} THEN {number} END)")),
-                    text,
-                    ..Operand::default()
-                }
-            }
+            Expr::Variable((column, kind)) => self.column(column, *kind),
             Expr::Literal(value) => self.literal(value)?,
             Expr::Negate(inner) => computed(format!("(- {})", self.factor(inner)?)),
             Expr::Arithmetic(first, rest) => {
                 let mut sum = self.factor(first)?;
                 for (operator, operand) in rest {
-                    sum += &format!(" {} {}", operator.symbol(), self.factor(operand)?);
+                    let symbol = operator.symbol();
+                    let operand = self.factor(operand)?;
+                    sum = match (self.dialect, operator) {
+                        (Dialect::Sqlite, Operator::Divide) => format!("{sum} * 1.0 / {operand}"),
+                        (Dialect::Sqlite, _) => format!("{sum} {symbol} {operand}"),
+                        (Dialect::Postgres, _) => {
+                            format!("tosca_compute({sum}, '{symbol}', {operand})")
+                        }
+                    };
                 }
-                computed(format!("({sum})"))
+                computed(self.dialect.pick(format!("NULLIF(NULLIF({sum}, 9e999), -9e999)"), sum))
             }
             logical => self.boolean(&self.truth(logical)?),
         })
     }
 
-    /// PostgreSQL computes in floating point, so that fractions round as they do in memory.
-    fn factor(&self, expr: &Expr<&str>) -> Result<String, Error> {
+    /// It works whatever the column's real type is, since the table may be the user's own.
+    fn column(&self, column: &str, kind: Kind) -> Operand {
+        let number = format!("CAST({column} AS numeric)");
+        let text = format!("CAST({column} AS text)");
+        let either = |is_number: &str, number: &str, text: &str| Operand {
+            number: Some(format!("(CASE WHEN {is_number} THEN {number} END)")),
+            text: Some(format!("(CASE WHEN NOT {is_number} THEN {text} END)")),
+            ..Operand::default()
+        };
+        let operand = match (self.dialect, kind) {
+            (Dialect::Sqlite, _) => either(&format!("typeof({column}) != 'text'"), column, column),
+            (Dialect::Postgres, Kind::Any) => {
+                let operand = either(
+                    &format!("{text} ~ {NUMBER}"),
+                    &format!("CAST({text} AS numeric)"),
+                    &text,
+                );
+                Operand { spelling: Some(text), ..operand }
+            }
+            (Dialect::Postgres, Kind::Integer | Kind::Number) => {
+                Operand { number: Some(number), ..Operand::default() }
+            }
+            (Dialect::Postgres, Kind::Text | Kind::Boolean) => {
+                Operand { text: Some(text), ..Operand::default() }
+            }
+        };
+        Operand { column: Some(column.to_owned()), is_boolean: kind == Kind::Boolean, ..operand }
+    }
+
+    fn factor(&self, expr: &Expr<Column<'_>>) -> Result<String, Error> {
         let operand = if expr.is_logical() { Operand::default() } else { self.operand(expr)? };
-        let number =
-            operand.number.filter(|_| !operand.is_boolean).unwrap_or_else(|| "NULL".to_owned());
-        Ok(if self.dialect == Dialect::Postgres {
-            format!("CAST({number} AS double precision)")
-        } else {
-            number
-        })
+        Ok(operand
+            .number
+            .filter(|_| !operand.is_boolean)
+            .unwrap_or_else(|| "CAST(NULL AS numeric)".to_owned()))
     }
 
     fn boolean(&self, truth: &str) -> Operand {
         let (number, text) = self
             .dialect
             .pick((Some(truth.to_owned()), None), (None, Some(format!("CAST({truth} AS text)"))));
-        Operand { number, text, is_boolean: true, is_computed: false }
+        Operand { number, text, is_boolean: true, ..Operand::default() }
     }
 
     fn literal(&self, value: &Value) -> Result<Operand, Error> {
@@ -140,14 +176,7 @@ impl Translator {
                 .into());
             }
             (_, Some(text)) => {
-                // A `text` column does not say whether "7" was a number, so the literal may be one too.
-                let looks_numeric = self.dialect == Dialect::Postgres
-                    && text.parse::<i64>().is_ok_and(|number| number.to_string() == text);
-                Operand {
-                    number: looks_numeric.then(|| format!("({text})")),
-                    text: Some(self.dialect.text(text)),
-                    ..Operand::default()
-                }
+                Operand { text: Some(self.dialect.text(text)), ..Operand::default() }
             }
             _ => Operand { number: Some(format!("({value})")), ..Operand::default() },
         })

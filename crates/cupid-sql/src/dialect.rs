@@ -37,11 +37,16 @@ impl Dialect {
         }
     }
 
+    /// A `$` could end the quotes around PostgreSQL's script.
+    pub(crate) fn is_spelt_out(c: char) -> bool {
+        c == '\\' || c == '$' || is_unprintable(c)
+    }
+
     /// A literal that is inert on a terminal too, and means the same under any server setting.
     pub(crate) fn text(self, text: &str) -> String {
         let escape = |c: char| match c {
             '\'' => "''".to_owned(),
-            _ if c == '\\' || is_unprintable(c) => {
+            _ if Self::is_spelt_out(c) => {
                 format!("' || {}({}) || '", self.pick("char", "chr"), u32::from(c))
             }
             _ => c.into(),

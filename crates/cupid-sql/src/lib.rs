@@ -6,50 +6,46 @@
 
 mod condition;
 mod dialect;
+mod kinds;
+mod limits;
 mod names;
 mod query;
+mod script;
+mod setup;
 mod tables;
 mod views;
 
+use std::sync::Arc;
+
 use cupid_plan::Plan;
-use cupid_syntax::{Commitments, Term};
-use tosca_source::{Code, Error, Limits, Problem, Set};
+use cupid_syntax::Commitments;
+use tosca_source::{Error, Limits};
 
 use dialect::Dialect;
+use kinds::Kind;
+use setup::Setup;
 
 const TIME: &str = "tosca_time";
 const NOW: &str = "(SELECT now FROM tosca_clock)";
 
-/// Each operand of an `and` or an `except` nests one view in another, and an engine expands them all.
-const MOST_OPERANDS: usize = 60;
-
+/// `tags` has the type tags of each attribute, or is empty if there is no protocol.
 pub fn script(
     model: &Commitments,
     plan: &Plan,
+    tags: &[&[Arc<str>]],
     dialect: tosca_types::Dialect,
     limits: &Limits,
 ) -> Result<String, Error> {
     let dialect =
         if dialect == tosca_types::Dialect::Sqlite { Dialect::Sqlite } else { Dialect::Postgres };
-    let tables = tables::tables(&model.vocabulary);
+    let vocabulary = &model.vocabulary;
+    let tables = tables::tables(vocabulary);
     names::check(model, &tables, dialect, limits)?;
-    check_operands(model)?;
-    let mut script = tables::definitions(&model.vocabulary, &tables, dialect);
-    script.push_str(&views::definitions(model, plan, &tables, dialect)?);
-    Ok(script)
-}
-
-fn check_operands(model: &Commitments) -> Result<(), Error> {
-    for term in &model.terms {
-        let Term::Chain(_, operands) = term else { continue };
-        let count = Set::from_iter(operands).len();
-        if count > MOST_OPERANDS {
-            let message =
-                format!("a formula has {count} operands in a row, and SQL allows {MOST_OPERANDS}");
-            return Err(Problem::error(Code::Limit, message)
-                .help("group them with parentheses")
-                .into());
-        }
-    }
-    Ok(())
+    limits::check_model(model, &tables)?;
+    let mut kinds: Vec<_> = tags.iter().map(|tags| Kind::of(tags)).collect();
+    kinds.resize(vocabulary.attributes.len(), Kind::Any);
+    let views = views::definitions(model, plan, &tables, &kinds, dialect)?;
+    let joined = tables::joined(vocabulary, plan);
+    Ok(Setup { vocabulary, tables: &tables, kinds: &kinds, joined: &joined, dialect }
+        .script(&views))
 }

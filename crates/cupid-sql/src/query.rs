@@ -9,6 +9,8 @@ use tosca_source::Map;
 pub(crate) struct View {
     pub name: String,
     pub columns: Columns,
+    /// The columns that are never null.
+    pub certain: Columns,
     /// The other attributes that it has, for conditions to read.
     pub values: Columns,
     /// Roughly how many tables an engine reads for it, once it has inlined the views within.
@@ -30,6 +32,7 @@ impl View {
 #[derive(Clone, Default)]
 pub(crate) struct Query {
     pub columns: Map<AttributeId, String>,
+    pub certain: Columns,
     pub sources: Vec<String>,
     pub conditions: Vec<String>,
 }
@@ -37,7 +40,7 @@ pub(crate) struct Query {
 impl Query {
     /// A subquery that agrees with this one's row.
     pub(crate) fn inner(&self) -> Self {
-        Self { columns: self.columns.clone(), ..Self::default() }
+        Self { columns: self.columns.clone(), certain: self.certain.clone(), ..Self::default() }
     }
 
     /// Joins a view in, and gives the column of its time.
@@ -46,8 +49,17 @@ impl Query {
         for &attribute in view.attributes().iter() {
             let column = format!("{alias}.c{}", attribute.index());
             match self.columns.get(&attribute) {
+                Some(other)
+                    if view.certain.has(attribute)
+                        || view.columns.has(attribute) && self.certain.has(attribute) =>
+                {
+                    self.conditions.push(format!("{column} = {other}"));
+                }
+                // A row whose value is unknown must still agree with itself.
                 Some(other) if view.columns.has(attribute) => {
-                    self.conditions.push(format!("{column} = {other}"))
+                    self.conditions.push(format!(
+                        "({column} = {other} OR {column} IS NULL AND {other} IS NULL)"
+                    ));
                 }
                 Some(_) => {}
                 None => {
@@ -55,6 +67,7 @@ impl Query {
                 }
             }
         }
+        self.certain = self.certain.union(&view.certain);
         format!("{alias}.t")
     }
 

@@ -1,14 +1,15 @@
-//! The tables that hold events, and their indexes.
+//! The tables that hold events, and which rows are of which schema.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use cupid_plan::Plan;
 use cupid_syntax::{AttributeId, Commitments, SchemaId, Vocabulary};
 use tosca_source::text::join;
 use tosca_source::{Code, Error, Map, Problem, Set};
 
+use crate::TIME;
 use crate::dialect::identifier;
-use crate::{Dialect, TIME};
 
 /// The schemas of one name. A row leaves null what its own schema does not carry.
 pub(crate) struct Table {
@@ -64,12 +65,31 @@ pub(crate) fn first_of_schema(
     if table.schemas.len() == 1 {
         return Vec::new();
     }
+    // A value may be null, so a row is of the narrowest schemas that have room for it.
     let shape = |alias: &str| {
-        let test = |column: &AttributeId| {
-            let negation = if schema.attributes.contains(column) { " NOT" } else { "" };
-            format!("{alias}.{} IS{negation} NULL", identifier(&vocabulary[*column]))
+        let test = |column: &AttributeId, test: &str| {
+            format!("{alias}.{} IS {test}", identifier(&vocabulary[*column]))
         };
-        join(table.columns.iter().map(test), " AND ")
+        let mut tests: Vec<_> = schema.keys.iter().map(|key| test(key, "NOT NULL")).collect();
+        tests.extend(
+            table
+                .columns
+                .iter()
+                .filter(|column| !schema.attributes.contains(column))
+                .map(|column| test(column, "NULL")),
+        );
+        for other in table.schemas.iter().map(|&other| &vocabulary[other].attributes) {
+            if other.len() < schema.attributes.len()
+                && other.iter().all(|column| schema.attributes.contains(column))
+            {
+                let beyond = schema.attributes.iter().filter(|column| !other.contains(column));
+                tests.push(format!(
+                    "({})",
+                    join(beyond.map(|column| test(column, "NOT NULL")), " OR ")
+                ));
+            }
+        }
+        if tests.is_empty() { "TRUE".to_owned() } else { tests.join(" AND ") }
     };
     let same_key =
         |&key: &AttributeId| format!("o.{0} = {alias}.{0} AND ", identifier(&vocabulary[key]));
@@ -82,48 +102,17 @@ pub(crate) fn first_of_schema(
     vec![shape(alias), format!("NOT EXISTS ({earlier})")]
 }
 
-pub(crate) fn definitions(vocabulary: &Vocabulary, tables: &Tables, dialect: Dialect) -> String {
-    let (integer, value) = dialect.pick(("INTEGER", ""), ("bigint", " text"));
-    let mut script = format!(
-        "CREATE TABLE tosca_clock (now {integer} NOT NULL);\nINSERT INTO tosca_clock (now) VALUES (0);\n"
-    );
-    let keys: Set<_> = vocabulary.schemas.iter().flat_map(|schema| &schema.keys).collect();
-    let mut indexes = 0;
-    for (name, table) in tables {
-        let name = identifier(name);
-        let single = table.schemas.len() == 1;
-        let column = |&id: &AttributeId| {
-            format!(
-                "{}{value}{}, ",
-                identifier(&vocabulary[id]),
-                if single { " NOT NULL" } else { "" }
-            )
-        };
-        let columns: String = table.columns.iter().map(column).collect();
-        script += &format!("\nCREATE TABLE {name} ({columns}{TIME} {integer} NOT NULL);\n");
-
-        let mut indexed: Set<Vec<_>> = table
-            .schemas
-            .iter()
-            .map(|&id| vocabulary[id].keys.clone())
-            .filter(|keys| !keys.is_empty())
-            .collect();
-        let leading: Set<_> = indexed.iter().map(|keys| keys[0]).collect();
-        let own = indexed.len();
-        indexed.extend(
-            table
-                .columns
-                .iter()
-                .filter(|&id| keys.contains(id) && !leading.contains(id))
-                .map(|&id| vec![id]),
-        );
-        for (position, columns) in indexed.iter().enumerate() {
-            indexes += 1;
-            let unique = if single && position < own { "UNIQUE " } else { "" };
-            let columns = join(columns.iter().map(|&id| identifier(&vocabulary[id])), ", ");
-            script +=
-                &format!("CREATE {unique}INDEX tosca_index_{indexes} ON {name} ({columns});\n");
-        }
+/// The keys, and whatever else tells the rows of a relation apart.
+pub(crate) fn joined(vocabulary: &Vocabulary, plan: &Plan) -> Set<AttributeId> {
+    let attributes = (0..vocabulary.attributes.len()).map(AttributeId::new);
+    let keys = vocabulary.schemas.iter().flat_map(|schema| &schema.keys).copied();
+    let mut carriers = vec![0; vocabulary.attributes.len()];
+    for attribute in vocabulary.schemas.iter().flat_map(|schema| &schema.attributes) {
+        carriers[attribute.index()] += 1;
     }
-    script
+    keys.chain(
+        attributes
+            .filter(|&attribute| plan.home(attribute).is_none() && carriers[attribute.index()] > 1),
+    )
+    .collect()
 }

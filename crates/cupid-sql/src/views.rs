@@ -6,7 +6,9 @@ use tosca_source::text::join;
 use tosca_source::{Error, Map, Set};
 
 use crate::dialect::{Dialect, MOST_PARTS, identifier};
+use crate::kinds::Kind;
 use crate::query::{Query, View};
+use crate::script::Script;
 use crate::tables::{self, Tables};
 use crate::{NOW, TIME, condition};
 
@@ -26,8 +28,8 @@ struct Printer<'a> {
     read: Set<AttributeId>,
     views: Map<RelationId, View>,
     grouped: Map<RelationId, View>,
-    script: String,
-    view_count: usize,
+    kinds: &'a [Kind],
+    script: Script,
     alias_count: usize,
 }
 
@@ -35,6 +37,7 @@ pub(crate) fn definitions(
     model: &Commitments,
     plan: &Plan,
     tables: &Tables,
+    kinds: &[Kind],
     dialect: Dialect,
 ) -> Result<String, Error> {
     tables::check_namesakes(model, tables)?;
@@ -53,8 +56,8 @@ pub(crate) fn definitions(
         read,
         views: Map::default(),
         grouped: Map::default(),
-        script: String::new(),
-        view_count: 0,
+        kinds,
+        script: Script::default(),
         alias_count: 0,
     };
     for relation in relations {
@@ -71,7 +74,7 @@ pub(crate) fn definitions(
             );
         }
     }
-    Ok(printer.script)
+    printer.script.finish(dialect)
 }
 
 impl Printer<'_> {
@@ -90,7 +93,14 @@ impl Printer<'_> {
                     self.plan.home(*value).is_some_and(|home| columns.includes(home))
                 };
                 let values = view.values.iter().copied().filter(is_fixed).collect();
-                return Ok(View { columns: columns.clone(), values, repeats: Some(pick), ..view });
+                let certain = view.certain.intersection(columns);
+                return Ok(View {
+                    columns: columns.clone(),
+                    certain,
+                    values,
+                    repeats: Some(pick),
+                    ..view
+                });
             }
             Operator::Join(a, b) => {
                 let parts = vec![self.picked(a, Pick::Earliest), self.picked(b, Pick::Earliest)];
@@ -116,7 +126,12 @@ impl Printer<'_> {
             Operator::Filter(input, ref test) => {
                 let part = self.picked(input, Pick::Earliest);
                 let time = self.join(&mut query, &part);
-                query.conditions.push(condition::sql(test, &query.columns, self.dialect)?);
+                query.conditions.push(condition::sql(
+                    test,
+                    &query.columns,
+                    self.kinds,
+                    self.dialect,
+                )?);
                 (time, vec![part])
             }
             // Only obligations use a deadline that has not come, and SQL has no view of those.
@@ -124,7 +139,8 @@ impl Printer<'_> {
                 let part = self.picked(input, Pick::Earliest);
                 let times = vec![self.join(&mut query, &part), self.lapse(lapse, &query)];
                 let rows = query.rows(&part.attributes(), &self.dialect.greatest(times));
-                let name = self.create(&format!("SELECT * FROM ({rows}) met WHERE t <= {NOW}"));
+                let name =
+                    self.script.helper(&format!("SELECT * FROM ({rows}) met WHERE t <= {NOW}"));
                 // Inlining copies the subqueries of the lapse wherever the time is used.
                 let inputs = self.plan[relation].operator.inputs();
                 let subqueries: usize =
@@ -135,8 +151,9 @@ impl Printer<'_> {
         let values: Columns = parts.iter().flat_map(|part| part.values.iter().copied()).collect();
         let arms: usize = parts.iter().map(|part| part.arms).product();
         Ok(View {
-            name: self.create(&query.rows(&columns.union(&values), &time)),
+            name: self.script.helper(&query.rows(&columns.union(&values), &time)),
             arms,
+            certain: query.certain.intersection(columns),
             columns: columns.clone(),
             values,
             width: parts.iter().map(|part| part.width * arms / part.arms).sum(),
@@ -157,12 +174,17 @@ impl Printer<'_> {
                 .collect(),
             sources: vec![format!("{} e", identifier(&vocabulary[schema].name))],
             conditions: vec![format!("e.{TIME} <= {NOW}")],
+            ..Query::default()
         };
+        let is_certain = |column: &AttributeId| {
+            !vocabulary.is_consistent() || vocabulary[schema].keys.contains(column)
+        };
+        let certain = columns.iter().copied().filter(is_certain).collect();
         let filters = tables::first_of_schema(schema, "e", vocabulary, self.tables);
         let width = 1 + filters.len();
         query.conditions.extend(filters);
-        let name = self.create(&query.rows(&columns.union(&values), &format!("e.{TIME}")));
-        View { name, columns: columns.clone(), values, width, arms: 1, repeats: None }
+        let name = self.script.helper(&query.rows(&columns.union(&values), &format!("e.{TIME}")));
+        View { name, columns: columns.clone(), certain, values, width, arms: 1, repeats: None }
     }
 
     fn union(&mut self, pick: Pick, mut parts: Vec<View>) -> View {
@@ -172,13 +194,14 @@ impl Printer<'_> {
         let mut view = View { repeats: Some(pick), width: 0, arms: 0, ..parts[0].clone() };
         for part in &parts {
             view.values = view.values.intersection(&part.values);
+            view.certain = view.certain.intersection(&part.certain);
             view.width += part.width;
             view.arms += part.arms;
         }
         let selected =
             String::from_iter(view.attributes().iter().map(|a| format!("c{}, ", a.index())));
         let selects = parts.iter().map(|part| format!("SELECT {selected}t FROM {}", part.name));
-        view.name = self.create(&join(selects, " UNION ALL "));
+        view.name = self.script.helper(&join(selects, " UNION ALL "));
         view
     }
 
@@ -278,7 +301,7 @@ impl Printer<'_> {
         if !self.grouped.contains_key(&relation) {
             let names: Vec<_> =
                 view.attributes().iter().map(|&a| (a, format!("c{}", a.index()))).collect();
-            let name = self.create(&self.grouping(&view, &names, "t"));
+            let name = self.script.helper(&self.grouping(&view, &names, "t"));
             self.grouped.insert(relation, View { name, width: 1, arms: 1, repeats: None, ..view });
         }
         self.grouped[&relation].clone()
@@ -290,13 +313,19 @@ impl Printer<'_> {
         let select = match relation {
             Some(relation) => self.grouping(&self.views[&relation], &names, TIME),
             None => {
-                let key =
-                    |(_, name): &(AttributeId, String)| format!("CAST(NULL AS text) AS {name}, ");
+                // Each key takes its type from a table, which may be the user's own.
+                let key = |(key, name): &(AttributeId, String)| {
+                    let holder = self.tables.iter().find(|(_, table)| table.columns.contains(key));
+                    let Some((table, _)) = holder else {
+                        unreachable!("some message carries each key")
+                    };
+                    format!("(SELECT e.{name} FROM {} e) AS {name}, ", identifier(table))
+                };
                 let keys = String::from_iter(names.iter().map(key));
                 format!("SELECT {keys}now AS {TIME} FROM tosca_clock WHERE FALSE")
             }
         };
-        self.script += &format!("\nCREATE VIEW {} AS {select};\n", identifier(name));
+        self.script.lifecycle(name, select);
     }
 
     /// One row of `view` for each value of some attributes, which come with the names to give them.
@@ -327,14 +356,6 @@ impl Printer<'_> {
     fn join(&mut self, query: &mut Query, view: &View) -> String {
         self.alias_count += 1;
         query.join(view, &format!("r{}", self.alias_count))
-    }
-
-    /// Returns the name of the new view.
-    fn create(&mut self, select: &str) -> String {
-        self.view_count += 1;
-        let name = format!("tosca_view_{}", self.view_count);
-        self.script += &format!("\nCREATE VIEW {name} AS {select};\n");
-        name
     }
 }
 

@@ -50,6 +50,8 @@ pub struct Commitment {
 pub struct Terms {
     pub debtor: Name,
     pub creditor: Name,
+    /// Whether each of those two is in quotes, and so a fixed name rather than an attribute.
+    pub is_quoted: [bool; 2],
     pub create: Clause,
     pub detach: Option<Clause>,
     pub discharge: Clause,

@@ -35,6 +35,7 @@ pub enum Operator {
     Add,
     Subtract,
     Multiply,
+    Divide,
 }
 
 impl Comparison {
@@ -57,15 +58,16 @@ impl Comparison {
 
 impl Operator {
     pub fn symbol(self) -> &'static str {
-        ["+", "-", "*"][self as usize]
+        ["+", "-", "*", "/"][self as usize]
     }
 
-    /// Exact while integers fit, and in floating point otherwise.
+    /// Exact while integers fit, and in floating point otherwise. Division is never exact.
     fn apply(self, a: &Value, b: &Value) -> Option<Value> {
         let exact = a.as_i64().zip(b.as_i64()).and_then(|(a, b)| match self {
             Self::Add => a.checked_add(b),
             Self::Subtract => a.checked_sub(b),
             Self::Multiply => a.checked_mul(b),
+            Self::Divide => None,
         });
         let a = a.as_f64()?;
         let b = b.as_f64()?;
@@ -73,6 +75,7 @@ impl Operator {
             Self::Add => a + b,
             Self::Subtract => a - b,
             Self::Multiply => a * b,
+            Self::Divide => a / b,
         };
         exact.map(Value::from).or_else(|| rounded.is_finite().then(|| rounded.into()))
     }
@@ -89,7 +92,11 @@ impl<V> Expr<V> {
             Self::All(_) => 1,
             Self::Not(_) => 2,
             Self::Compare(..) => 3,
-            Self::Arithmetic(_, rest) if matches!(rest.first(), Some((Operator::Multiply, _))) => 5,
+            Self::Arithmetic(_, rest)
+                if matches!(rest.first(), Some((Operator::Multiply | Operator::Divide, _))) =>
+            {
+                5
+            }
             Self::Arithmetic(..) => 4,
             Self::Negate(_) => 6,
             Self::Variable(_) | Self::Literal(_) => 7,

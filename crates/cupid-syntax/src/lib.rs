@@ -4,6 +4,7 @@
 
 pub mod ast;
 pub mod condition;
+pub mod date;
 mod describe;
 mod model;
 mod parse;

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use tosca_source::{Location, Map, Set, id};
+use tosca_source::{Diagnostic, Location, Map, Set, id};
 
 use crate::condition::Expr;
 use crate::time::Tick;
@@ -26,6 +26,9 @@ pub struct Commitments {
     pub tick: Tick,
     /// The keys of every schema, which identify a whole enactment. There may be none.
     pub common_keys: Vec<AttributeId>,
+    /// The first offset from an event that has no unit, as written.
+    pub bare_offset: Option<(Arc<str>, Location)>,
+    pub warnings: Vec<Diagnostic>,
     pub(crate) shapes: Vec<Shape>,
     /// How each number of ticks was first written, such as `3 days`.
     pub(crate) spellings: Map<u64, Arc<str>>,

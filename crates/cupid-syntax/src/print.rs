@@ -43,7 +43,11 @@ fn lay_out(file: &File, mut layout: Layout<'_>) -> String {
         layout.paragraph();
         layout.line(
             0,
-            &format!("commitment {name} {} to {}", terms.debtor, terms.creditor),
+            &format!(
+                "commitment {name} {} to {}",
+                party(&terms.debtor, terms.is_quoted[0]),
+                party(&terms.creditor, terms.is_quoted[1])
+            ),
             commitment.header,
         );
         for (keyword, clause) in terms.clauses() {
@@ -151,4 +155,8 @@ mod tests {
             "commitment K A to B\n  create a and b or c except (d except e)\n  discharge (f or g) where x > (1 + 2) * 3\n"
         );
     }
+}
+
+fn party(name: &tosca_source::Name, is_quoted: bool) -> String {
+    if is_quoted { tosca_types::internal::Quoted(&name.text).to_string() } else { name.to_string() }
 }

@@ -76,16 +76,4 @@ impl Tick {
             .then(|| jiff::Timestamp::from_nanosecond(nanoseconds).ok())?
             .map(|date| date.to_string())
     }
-
-    /// The tick in which an RFC 3339 date falls.
-    pub fn of_date(self, date: &str) -> Result<i64, &'static str> {
-        let date = date.trim();
-        let instant: jiff::Timestamp =
-            date.parse().map_err(|_| match date.parse::<jiff::civil::DateTime>() {
-                Ok(_) => "is ambiguous without a time and an offset, as in 2031-05-01T12:00:00Z",
-                Err(_) => "is not an RFC 3339 date, such as 2031-05-01T12:00:00Z",
-            })?;
-        i64::try_from(instant.as_nanosecond().div_euclid(self.0))
-            .map_err(|_| "does not fit in 64 bits of ticks")
-    }
 }

@@ -6,7 +6,9 @@ mod audit;
 mod log;
 mod remedy;
 mod replay;
+mod script;
 
 pub use audit::{Outcome, audit};
-pub use log::Log;
+pub use log::{Log, LogOptions, zone};
 pub use replay::Step;
+pub use script::AuditOptions;

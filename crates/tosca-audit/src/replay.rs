@@ -72,6 +72,17 @@ impl Replay {
         Ok(Step { role, action, message: *message, key, time: event.time, instance })
     }
 
+    /// Has what was just sent arrive at one of its recipients.
+    pub(crate) fn deliver(&mut self, sent: &Step, role: RoleId) -> Result<Step, Rejection> {
+        let Some(((id, values), &stamp)) = self.sent.get_index(sent.instance) else {
+            unreachable!("a send is recorded")
+        };
+        let message = self.deployment.addressed(*id, &all_known(values), role, stamp);
+        self.agent(role).receive(sent.time, &message)?;
+        while self.agent(role).next_output().is_some() {}
+        Ok(Step { role, action: Action::Receive, ..sent.clone() })
+    }
+
     pub(crate) fn view(&mut self, role: RoleId, now: i64) -> View {
         let agent = self.agent(role);
         agent.advance(now);

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::outcome::Failure;
@@ -22,12 +22,12 @@ pub(crate) fn read(path: &Path, limit: usize) -> Result<Input, Failure> {
     let mut bytes = Vec::new();
     let most = (limit as u64).saturating_add(1);
     let name = if is_standard(path) { "<stdin>".to_owned() } else { path.display().to_string() };
-    let read = match is_standard(path) {
-        true if STDIN_TAKEN.swap(true, Ordering::Relaxed) => {
-            Err(io::Error::other("only one file can be `-`"))
-        }
-        true => io::stdin().take(most).read_to_end(&mut bytes),
-        false => File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes)),
+    let read = if !is_standard(path) {
+        File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes))
+    } else if STDIN_TAKEN.swap(true, Ordering::Relaxed) {
+        Err(io::Error::other("only one file can be `-`"))
+    } else {
+        io::stdin().take(most).read_to_end(&mut bytes)
     };
     match read {
         Ok(_) => Ok(Input { name, bytes }),
@@ -58,8 +58,42 @@ pub(crate) fn write(path: &Path, text: &str) -> Result<(), Failure> {
     })
 }
 
-/// Renames a finished file over the old one, keeping its permissions and any link to it.
+/// The file that a path leads to, even if that does not exist yet. `None` if it leads to something
+/// that the process has open, as `/dev/stdout` does.
+fn follow_links(path: &Path) -> io::Result<Option<PathBuf>> {
+    const MOST_LINKS: usize = 40;
+    let mut path = std::path::absolute(path)?;
+    for _ in 0..MOST_LINKS {
+        let directory = fs::canonicalize(path.parent().unwrap_or(&path))?;
+        if directory == Path::new("/dev/fd")
+            || directory.starts_with("/proc") && directory.ends_with("fd")
+        {
+            return Ok(None);
+        }
+        match fs::read_link(&path) {
+            Ok(target) => path = directory.join(target),
+            Err(_) => return Ok(Some(path)),
+        }
+    }
+    Err(io::Error::other("its symbolic links go round in a circle"))
+}
+
+#[cfg(unix)]
+fn keep_owner(file: &File, original: &fs::Metadata) -> io::Result<()> {
+    use std::os::unix::fs::{MetadataExt, fchown};
+    fchown(file, Some(original.uid()), Some(original.gid()))
+}
+
+#[cfg(not(unix))]
+fn keep_owner(_: &File, _: &fs::Metadata) -> io::Result<()> {
+    Ok(())
+}
+
+/// Renames a finished file over the old one, keeping its owner, its permissions and any link to it.
 fn replace(path: &Path, text: &str) -> io::Result<()> {
+    let Some(target) = follow_links(path)? else {
+        return File::options().append(true).open(path)?.write_all(text.as_bytes());
+    };
     let existing = fs::metadata(path).ok();
     match &existing {
         // A device or a pipe has no contents to lose, and must not be renamed over.
@@ -69,13 +103,17 @@ fn replace(path: &Path, text: &str) -> io::Result<()> {
         }
         _ => {}
     }
-    let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+
     let directory = target.parent().unwrap_or(&target);
     // Made as any new file is, and not private as a temporary one would be.
     let mut file = tempfile::Builder::new()
         .prefix(".tosca")
         .make_in(directory, |path| File::create_new(path))?;
     if let Some(metadata) = existing {
+        // Only the owner or root can give a file away. Anyone else must write where it stands.
+        if keep_owner(file.as_file(), &metadata).is_err() {
+            return fs::write(path, text);
+        }
         file.as_file().set_permissions(metadata.permissions())?;
     }
     file.write_all(text.as_bytes())?;

@@ -114,3 +114,19 @@ pub(crate) fn events<'a>(steps: impl Iterator<Item = tosca::Step<'a>>) -> Vec<Ev
     };
     steps.map(event).collect()
 }
+
+pub(crate) fn summary(
+    commitment: &str,
+    [created, detached, discharged, expired, violated]: [usize; 5],
+) -> String {
+    #[derive(Serialize)]
+    struct Summary<'a> {
+        commitment: &'a str,
+        created: usize,
+        detached: usize,
+        discharged: usize,
+        expired: usize,
+        violated: usize,
+    }
+    line(&Summary { commitment, created, detached, discharged, expired, violated })
+}

@@ -129,6 +129,26 @@ impl From<Rules> for tosca::Rules {
     }
 }
 
+/// How to read a log.
+#[derive(clap::Args)]
+pub(crate) struct LogOptions {
+    /// The present, in ticks or as a date [default: the last event's time]
+    #[arg(long, value_name = "TIME", allow_negative_numbers = true)]
+    at: Option<String>,
+    /// The time zone of dates without an offset, such as `Europe/Oslo` or `+02:00` [default: UTC]
+    #[arg(long, allow_hyphen_values = true)]
+    zone: Option<String>,
+    /// The CSV column that holds `time`, `message`, `role`, `action` or a parameter (repeatable)
+    #[arg(long, value_name = "FIELD=HEADER", value_parser = column)]
+    column: Vec<(String, String)>,
+}
+
+fn column(text: &str) -> Result<(String, String), &'static str> {
+    let (field, header) =
+        text.split_once('=').ok_or("expected FIELD=HEADER, such as `message=Activity`")?;
+    Ok((field.to_owned(), header.to_owned()))
+}
+
 /// How to show a run.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(crate) enum RunFormat {
@@ -204,18 +224,29 @@ impl Session {
     ) -> Result<Commitments, Failure> {
         let protocol = bspl.map(|path| self.protocol(path)).transpose()?;
         let Input { name, bytes } = self.read(cupid)?;
-        Ok(match protocol {
+        let commitments = match protocol {
             Some(protocol) => self.reader.commitments(&name, bytes, &protocol)?,
             None => self.reader.commitments_with_schema(&name, bytes)?,
-        })
+        };
+        self.warn(commitments.warnings());
+        Ok(commitments)
     }
 
-    pub(crate) fn log(&self, path: &Path) -> Result<Log, Failure> {
+    /// The log, and the present if that was given.
+    pub(crate) fn log(
+        &self,
+        path: &Path,
+        options: &LogOptions,
+    ) -> Result<(Log, Option<i64>), Failure> {
+        let reader =
+            options.zone.iter().fold(self.reader.clone(), |reader, zone| reader.zone(zone));
+        let reader = options
+            .column
+            .iter()
+            .fold(reader, |reader, (field, header)| reader.column(field, header));
         let Input { name, bytes } = files::read(path, self.limits.get(Limit::LogSize))?;
-        Ok(self.reader.log(&name, bytes)?)
-    }
-
-    pub(crate) fn time(&self, text: Option<&str>) -> Result<Option<i64>, Failure> {
-        Ok(text.map(|text| self.reader.time(text)).transpose()?)
+        let log = reader.log(&name, bytes)?;
+        self.warn(log.warnings());
+        Ok((log, options.at.as_deref().map(|text| reader.time(text)).transpose()?))
     }
 }

@@ -1,4 +1,4 @@
-//! A line on the terminal while a search runs long.
+//! A line on the terminal while something runs long.
 
 use std::io::{self, IsTerminal, Write};
 use std::ops::ControlFlow;
@@ -18,17 +18,25 @@ pub(crate) fn verifier(budget: Option<u64>) -> Verifier {
     if !io::stderr().is_terminal() {
         return verifier;
     }
-    let start = Instant::now();
-    let due = AtomicU64::new(FIRST_AFTER_MS);
+    let show = counter("searching", "states");
     verifier.on_progress(move |states| {
+        show(states);
+        ControlFlow::Continue(())
+    })
+}
+
+/// Shows a count as it rises, if there is a terminal to show it on.
+pub(crate) fn counter(activity: &'static str, unit: &'static str) -> impl Fn(u64) + Send + Sync {
+    let start = Instant::now();
+    let due = AtomicU64::new(if io::stderr().is_terminal() { FIRST_AFTER_MS } else { u64::MAX });
+    move |count| {
         let elapsed = start.elapsed().as_millis() as u64;
         if elapsed >= due.load(Ordering::Relaxed) {
             due.store(elapsed + EVERY_MS, Ordering::Relaxed);
             SHOWING.store(true, Ordering::Relaxed);
-            _ = write!(io::stderr(), "{ERASE_LINE}searching: {states} states");
+            _ = write!(io::stderr(), "{ERASE_LINE}{activity}: {count} {unit}");
         }
-        ControlFlow::Continue(())
-    })
+    }
 }
 
 pub(crate) fn clear() {

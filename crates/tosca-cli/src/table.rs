@@ -43,3 +43,14 @@ fn aligned(rows: &[Vec<String>]) -> String {
     };
     rows.iter().map(line).collect()
 }
+
+/// A row for each commitment, with how many of its instances have each state.
+pub(crate) fn counts(rows: &[(&str, [usize; 5])]) -> String {
+    const HEADING: &str = "commitment";
+    let width = rows.iter().map(|row| row.0.chars().count()).fold(HEADING.len(), usize::max);
+    let line = |name: &str, cells: [String; 5]| {
+        format!("{name:width$}{}\n", String::from_iter(cells.map(|cell| format!("  {cell:>10}"))))
+    };
+    let lines = rows.iter().map(|(name, counts)| line(name, counts.map(|count| count.to_string())));
+    line(HEADING, tosca::State::ALL.map(|state| state.to_string())) + &String::from_iter(lines)
+}

@@ -30,6 +30,19 @@ impl Observer {
         &self.contract
     }
 
+    pub fn shared_contract(&self) -> Arc<Contract> {
+        self.contract.clone()
+    }
+
+    /// Whether it has an event of the message's name under the same keys.
+    pub fn has_seen_key_of(&self, message: &Message) -> bool {
+        let catalog = self.contract.catalog();
+        let earlier = |schema| {
+            Ok(self.history.first(schema, &catalog.keys(schema, &catalog.values(schema, message)?)))
+        };
+        catalog.choose(message, earlier).is_ok_and(|earlier| earlier.is_some())
+    }
+
     pub fn history(&self) -> &History {
         &self.history
     }

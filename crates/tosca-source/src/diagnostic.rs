@@ -123,6 +123,12 @@ impl Diagnostics {
         }
     }
 
+    pub fn extend(&mut self, problems: impl IntoIterator<Item = Problem>) {
+        for problem in problems {
+            self.push(problem);
+        }
+    }
+
     /// Adds an error that is costly to build, such as one with a suggestion.
     pub fn error(&mut self, build: impl FnOnce() -> Problem) {
         if self.errors() < self.cap {

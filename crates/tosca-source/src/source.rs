@@ -15,6 +15,8 @@ pub struct Source(Arc<File>);
 struct File {
     name: String,
     text: String,
+    /// The line, from 0, of the first byte that is out of place in UTF-8.
+    stray: Option<usize>,
     line_starts: OnceLock<Vec<usize>>,
 }
 
@@ -25,11 +27,31 @@ impl Source {
             let message = format!("{shown} is larger than the limit of {limit} bytes");
             return Err(Problem::error(Code::Limit, message).into());
         }
-        let text = decode(bytes).map_err(|cause| {
+        let (text, stray) = decode(bytes).map_err(|cause| {
             Problem::error(Code::NotText, format!("{shown} is not a text file: {cause}"))
                 .help("save it as UTF-8")
         })?;
-        Ok(Self(Arc::new(File { name: name.to_owned(), text, line_starts: OnceLock::new() })))
+        Ok(Self(Arc::new(File {
+            name: name.to_owned(),
+            text,
+            stray,
+            line_starts: OnceLock::new(),
+        })))
+    }
+
+    /// A warning if its encoding is mixed.
+    pub fn warning(&self) -> Option<Problem> {
+        let start: usize =
+            self.text().split_inclusive('\n').take(self.0.stray?).map(str::len).sum();
+        let problem = Problem::warning(
+            Code::StrayByte,
+            "this file is partly UTF-8, but a byte on this line is not",
+        );
+        Some(
+            problem
+                .at(self.at_bytes(start..start))
+                .help("it is read as Windows-1252; check its accents, and save the file as UTF-8"),
+        )
     }
 
     pub fn name(&self) -> &str {

@@ -15,6 +15,12 @@ use crate::check::simulation::World;
 pub use crate::check::syntax::survives_bspl as bspl;
 use crate::check::{evaluator, syntax, synthesis, verifier};
 
+/// The bytes are tried as a whole table, and as the rows under a header that fits the examples.
+pub fn csv(bytes: &[u8]) {
+    log(bytes);
+    log(&[b"time,message,order,price,item,funds,role,action\n", bytes].concat());
+}
+
 pub fn cupid(bytes: &[u8]) {
     for example in EXAMPLES.iter() {
         syntax::survives_cupid(bytes, &example.protocol);

@@ -20,8 +20,10 @@ use crate::sat::{Literal, Sat};
 pub(crate) enum Prior {
     Always,
     Never,
-    /// It is open, and the solver should try this value first.
+    /// It is open, and the solver should try this value whenever it has the choice.
     Leaning(bool),
+    /// It is open, and the solver should start with this value.
+    Starting(bool),
     Open,
 }
 
@@ -89,6 +91,7 @@ impl<'g> Formula<'g> {
             Prior::Always => self.sat.constant(true),
             Prior::Never => self.sat.constant(false),
             Prior::Leaning(value) => self.sat.leaning(value),
+            Prior::Starting(value) => self.sat.starting(value),
             Prior::Open => self.sat.fresh(),
         })
     }

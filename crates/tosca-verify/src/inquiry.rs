@@ -9,7 +9,7 @@ use crate::compile::{Reading, compile};
 use crate::counterexample::{Step, steps};
 use crate::formula::{Formula, Prior};
 use crate::graph::{ExchangeId, Fact, FactId, Graph};
-use crate::run::Run;
+use crate::run::{Delivery, Run};
 use crate::sat::{Literal, Sat};
 use crate::search::{Next, Properties, Search};
 
@@ -56,12 +56,18 @@ impl<'p> Moments<'p> {
         let reachable = self.graph.reachable(|_| true);
         let mut priors = vec![Prior::Never; absent.len()];
         let mut region = Vec::new();
+        let mut sample = Run::new(&self.graph, &absent);
+        sample.finish(Delivery::AtOnce, |_| false);
         for &event in
             reachable.events.iter().filter(|&&event| self.graph[event].recipient.is_none())
         {
             let exchange = self.graph.exchange_of(event);
             let is_optional = search.avoided[exchange.index()];
-            priors[exchange.index()] = if is_optional { Prior::Open } else { Prior::Always };
+            priors[exchange.index()] = if is_optional {
+                Prior::Starting(sample.has_sent(exchange))
+            } else {
+                Prior::Always
+            };
             region.push(exchange);
         }
         let formula = Formula::whole(&self.graph, &priors);

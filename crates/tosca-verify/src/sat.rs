@@ -65,10 +65,16 @@ impl Sat {
         Literal::new(self.solver.new_var_default(), true)
     }
 
-    /// A variable that is given this value whenever there is a choice.
+    /// A literal that has this value until the solver finds a reason to change it. Every variable
+    /// starts false, so a literal starts true just when it is a negation.
+    pub fn starting(&mut self, value: bool) -> Literal {
+        self.fresh() ^ value
+    }
+
+    /// A literal that is given this value whenever there is a choice.
     pub fn leaning(&mut self, value: bool) -> Literal {
         self.work += 8 * STEP;
-        Literal::new(self.solver.new_var(lbool::new(value), true), true)
+        Literal::new(self.solver.new_var(lbool::FALSE, true), !value)
     }
 
     /// Requires that one of the literals is true.
@@ -94,7 +100,7 @@ impl Sat {
         if let Some(&known) = self.disjunctions.get(&literals) {
             return known;
         }
-        let any = self.fresh();
+        let any = self.starting(literals.iter().any(|literal| !literal.sign()));
         for &literal in &literals {
             self.clause([!literal, any]);
         }

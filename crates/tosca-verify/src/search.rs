@@ -12,6 +12,9 @@ use crate::{exclusion, nearby, sample};
 /// This many runs are played to their end even if they show nothing new.
 const FINISHED_SAMPLES: usize = 4;
 
+/// Sampling ends once this many more runs have sent nothing new than have sent something.
+const PATIENCE: usize = 4;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Properties {
     pub safe: bool,
@@ -142,6 +145,7 @@ impl<'g> Search<'g> {
 
     fn sample(&mut self, listener: Listener<'_>, meter: &mut Meter<'_>) -> Result<(), Stop> {
         let mut targets = Vec::new();
+        let mut patience = PATIENCE;
         for round in 0.. {
             self.run.replay([]);
             sample::aim(&mut self.run, &targets, &self.reachable);
@@ -164,7 +168,14 @@ impl<'g> Search<'g> {
                 }));
             }
             targets.retain(|target| !self.sent[target.index()]);
-            if self.halted || round >= FINISHED_SAMPLES && (hits == 0 || targets.is_empty()) {
+            if hits > 0 {
+                patience += 1;
+            } else if round > 0 && !targets.is_empty() {
+                // The first target has the run to itself, and one that fails spoils it for the rest.
+                targets.remove(0);
+                patience = patience.saturating_sub(1);
+            }
+            if self.halted || round >= FINISHED_SAMPLES && (patience == 0 || targets.is_empty()) {
                 break;
             }
         }
@@ -209,6 +220,17 @@ impl<'g> Search<'g> {
         listener: Listener<'_>,
         meter: &mut Meter<'_>,
     ) -> Result<(), Stop> {
+        // Starting from a real run, the solver need not work out again the parts that do not matter.
+        self.run.replay([]);
+        self.run.finish(Delivery::AtOnce, |_| false);
+        for (exchange, prior) in self
+            .graph
+            .exchange_ids()
+            .zip(&mut self.priors)
+            .filter(|(_, prior)| **prior == Prior::Open)
+        {
+            *prior = Prior::Starting(self.run.has_sent(exchange));
+        }
         for &claim in &self.open {
             match claim {
                 Claim::NeverSent(exchange) => self.priors[exchange.index()] = Prior::Leaning(true),

@@ -4,6 +4,7 @@
 
 mod packet;
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -72,17 +73,51 @@ pub fn value(json: &str) -> serde_json::Result<Value> {
         serde_json::Value::Bool(truth) => truth.into(),
         serde_json::Value::String(text) => text.into(),
         serde_json::Value::Number(number) => number.as_f64().map_or_else(null, Value::from),
-        mut other => {
-            other.sort_all_objects();
-            structure(&other.to_string())
-        }
+        _ => structure(&canonical(json)?),
     })
 }
 
-/// Reads whole ticks, which a peer may write as `4.0`.
+/// One spelling for equal arrays and objects: sorted, without blanks, and with each number and text
+/// as a value of its own would be. The caller has checked that the nesting is shallow.
+fn canonical(json: &str) -> serde_json::Result<String> {
+    let parts = |parts: Vec<String>| parts.join(",");
+    Ok(match json.as_bytes().first() {
+        Some(b'[') => {
+            let items: Vec<&RawValue> = serde_json::from_str(json)?;
+            format!(
+                "[{}]",
+                parts(items.iter().map(|item| canonical(item.get())).collect::<Result<_, _>>()?)
+            )
+        }
+        Some(b'{') => {
+            let fields: BTreeMap<String, &RawValue> = serde_json::from_str(json)?;
+            let mut sorted = BTreeMap::new();
+            for (name, item) in fields {
+                sorted.insert(composed(&name).into_owned(), canonical(item.get())?);
+            }
+            format!(
+                "{{{}}}",
+                parts(
+                    sorted
+                        .iter()
+                        .map(|(name, item)| format!("{}:{item}", to_string(name)))
+                        .collect()
+                )
+            )
+        }
+        Some(b'"') => to_string(&composed(&serde_json::from_str::<String>(json)?)),
+        Some(b'n') => json.to_owned(),
+        _ => value(json)?.to_string(),
+    })
+}
+
+/// Reads ticks. A fraction is rounded down.
 pub fn stamp<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<i64>, D::Error> {
-    let ticks = |raw: &RawValue| value(raw.get()).ok()?.as_i64();
-    let refusal = || D::Error::custom("a stamp must be a whole number of ticks");
+    let ticks = |raw: &RawValue| {
+        let value = value(raw.get()).ok()?;
+        value.as_i64().or_else(|| Value::from(value.as_f64()?.floor()).as_i64())
+    };
+    let refusal = || D::Error::custom("a stamp must be a number of ticks that fits in 64 bits");
     Option::deserialize(deserializer)?.map(|raw| ticks(raw).ok_or_else(refusal)).transpose()
 }
 

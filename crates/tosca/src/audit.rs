@@ -1,6 +1,6 @@
 //! Replaying a log through every role.
 
-use tosca_audit::{Outcome, audit};
+use tosca_audit::{AuditOptions, Outcome, audit};
 use tosca_explain::{Arrow, Sequence};
 
 use crate::log::TimeStyle;
@@ -35,8 +35,7 @@ use crate::{Clock, Diagnostic, Error, Log, Misalignment, Remedy, Synthesis, View
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Auditor {
-    clock: Clock,
-    at: Option<i64>,
+    options: AuditOptions,
 }
 
 impl Auditor {
@@ -48,14 +47,22 @@ impl Auditor {
     /// Sets which time a received message counts as having occurred at.
     #[must_use]
     pub fn clock(mut self, clock: Clock) -> Self {
-        self.clock = clock;
+        self.options.clock = clock;
         self
     }
 
     /// Judges at this time, skipping later events.
     #[must_use]
     pub fn at(mut self, time: i64) -> Self {
-        self.at = Some(time);
+        self.options.at = Some(time);
+        self
+    }
+
+    /// Sets whether each message arrives as it is sent, for a log that has no receptions. An event
+    /// then needs no role or action.
+    #[must_use]
+    pub fn assume_delivery(mut self, assume: bool) -> Self {
+        self.options.assume_delivery = assume;
         self
     }
 
@@ -63,7 +70,7 @@ impl Auditor {
     /// that breaks the protocol is a finding, not an error.
     pub fn audit(&self, synthesis: &Synthesis, log: &Log) -> Result<Audit, Error> {
         Ok(Audit {
-            outcome: audit(synthesis.deployment(), &log.inner, self.clock, self.at)?,
+            outcome: audit(synthesis.deployment(), &log.inner, self.options)?,
             synthesis: synthesis.clone(),
             times: log.times,
         })
@@ -82,6 +89,11 @@ impl Audit {
     /// The first line that breaks the protocol. The rest of the audit is of the lines before it.
     pub fn breach(&self) -> Option<&Diagnostic> {
         self.outcome.breach.as_ref()
+    }
+
+    /// As [`Log::track_with_warnings`] gives.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.outcome.warnings
     }
 
     /// The time at which the views were taken.

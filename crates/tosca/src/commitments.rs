@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tosca_runtime::Contract;
 
-use crate::{CommitmentsBuilder, Dialect, Error, Protocol, Reader};
+use crate::{CommitmentsBuilder, Diagnostic, Dialect, Error, Protocol, Reader};
 
 /// Cupid commitments, with the protocol or `schema` block that declares their events.
 ///
@@ -40,7 +40,21 @@ impl Commitments {
         model.named.iter().map(|&id| &*model[id].name)
     }
 
-    /// A script that makes a table for each message and a view for each lifecycle event.
+    /// What looks like a slip in their own text, such as a duration that follows no event.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.contract.model.warnings
+    }
+
+    /// Looks for clauses that can never be met or missed. Synthesis does this too.
+    pub fn check(&self) -> Vec<Diagnostic> {
+        let Contract { model, plan, limits, .. } = &*self.contract;
+        let mut found = tosca_source::Diagnostics::new(limits);
+        tosca_compose::check_clauses(model, plan, &mut found);
+        found.finish().unwrap_or_else(|error| unreachable!("these are only warnings: {error}"))
+    }
+
+    /// A script that makes a table for each message and a view for each lifecycle event. Running
+    /// it again, or a newer one, keeps the data and renews the views.
     ///
     /// A message's table has a column per parameter, and `tosca_time`. The one row of
     /// `tosca_clock(now)` is the present. The view `<Commitment>_<state>` has the keys, and
@@ -60,7 +74,9 @@ impl Commitments {
     /// ```
     pub fn to_sql(&self, dialect: Dialect) -> Result<String, Error> {
         let Contract { model, plan, limits, .. } = &*self.contract;
-        cupid_sql::script(model, plan, dialect, limits)
+        let parameters = self.protocol.iter().flat_map(|protocol| &protocol.flat.parameters);
+        let tags: Vec<_> = parameters.map(|parameter| &parameter.tags[..]).collect();
+        cupid_sql::script(model, plan, &tags, dialect, limits)
     }
 }
 

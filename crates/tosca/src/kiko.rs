@@ -31,12 +31,19 @@ impl Kiko {
         Self(Codec::new(synthesis.deployment().clone(), system))
     }
 
+    /// As [`Kiko::new`], for a system that the Python side names by a number.
+    pub fn numbered(synthesis: &Synthesis, system: i64) -> Self {
+        Self(Codec::new(synthesis.deployment().clone(), system))
+    }
+
     /// A datagram of one message. Fails if the message fits no schema.
     pub fn encode(&self, message: &Message) -> Result<Vec<u8>, Rejection> {
         self.0.encode(message)
     }
 
     /// The messages of a datagram. Fails if any has an unknown schema or is of another system.
+    ///
+    /// Messages of other systems are left for their own `Kiko`s. It is an error if all are such.
     pub fn decode(&self, datagram: &[u8]) -> Result<Vec<Message>, Error> {
         self.0.decode(datagram)
     }

@@ -60,6 +60,8 @@
 //! # Features
 //!
 //! - `json`: messages as JSON, event logs and their replay, and the journal that restarts an agent.
+//! - `csv`: event logs as CSV.
+//! - `zones`: time zones by name, from a database that is compiled in.
 //! - `kiko`: the datagrams of the Python `bspl` package's adapter.
 
 #![warn(missing_docs, missing_debug_implementations, unnameable_types)]

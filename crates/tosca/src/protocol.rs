@@ -143,6 +143,17 @@ impl<'p> Schema<'p> {
         protocol[self.id].uses.iter().map(move |u| (u.adornment, &*protocol[u.parameter].name))
     }
 
+    /// The tags that the declaration of one of its parameters has, such as `int` in `price: int`.
+    pub fn tags(&self, parameter: &str) -> impl Iterator<Item = &'p str> + use<'p> {
+        let protocol = self.protocol;
+        let declared = protocol[self.id]
+            .uses
+            .iter()
+            .map(|used| &protocol[used.parameter])
+            .find(|own| *own.name == *parameter);
+        declared.into_iter().flat_map(|declared| &declared.tags).map(|tag| &**tag)
+    }
+
     /// The parameters that are its keys.
     pub fn keys(&self) -> impl Iterator<Item = &'p str> + use<'p> {
         let protocol = self.protocol;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bspl_syntax::Specification;
+use cupid_syntax::date::{Zone, ticks};
 use cupid_syntax::looks_like_cupid;
 use cupid_syntax::time::Tick;
 use tosca_runtime::Contract;
@@ -36,6 +37,8 @@ pub struct Reader {
     tick: Option<Duration>,
     libraries: Vec<(String, Arc<[u8]>)>,
     chosen: Option<String>,
+    #[cfg(feature = "json")]
+    pub(crate) log_options: tosca_audit::LogOptions,
 }
 
 impl Reader {
@@ -118,16 +121,13 @@ impl Reader {
         }
     }
 
-    /// A time written as ticks or as an RFC 3339 date.
+    /// A time written as ticks, or as a date with the year first.
     pub fn time(&self, text: &str) -> Result<i64, Error> {
         let tick = self.tick_length()?;
-        let ticks = match text.trim().parse::<f64>() {
-            Ok(_) => text
-                .trim()
-                .parse()
-                .map_err(|_| "is not a whole number of ticks that fits in 64 bits"),
-            Err(_) => tick.of_date(text),
-        };
+        let zone = Zone::UTC;
+        #[cfg(feature = "json")]
+        let zone = self.log_options.zone.as_deref().map_or(Ok(zone), tosca_audit::zone)?;
+        let ticks = ticks(text).unwrap_or_else(|| Ok(tick.of_date(text, &zone)?.tick));
         ticks.map_err(|cause| {
             Problem::error(Code::Time, format!("the time `{}` {cause}", clipped(text, 60))).into()
         })

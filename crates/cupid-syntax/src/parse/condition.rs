@@ -104,7 +104,8 @@ fn operator(input: &str, sum: bool) -> Parsed<'_, Operator> {
         alt((value(Operator::Add, symbol("+")), value(Operator::Subtract, symbol("-"))))
             .parse(input)
     } else {
-        value(Operator::Multiply, symbol("*")).parse(input)
+        alt((value(Operator::Multiply, symbol("*")), value(Operator::Divide, symbol("/"))))
+            .parse(input)
     }
 }
 

@@ -234,7 +234,14 @@ fn lifecycle<'a>(
         rest,
         Event::Inline(
             state,
-            Box::new(Terms { debtor: first, creditor, create, detach, discharge }),
+            Box::new(Terms {
+                debtor: first,
+                creditor,
+                is_quoted: [false; 2],
+                create,
+                detach,
+                discharge,
+            }),
         ),
     ))
 }

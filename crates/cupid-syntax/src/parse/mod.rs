@@ -157,8 +157,16 @@ impl CupidParser<'_> {
             }
         }
         match (parties.filter(|_| intact), clauses) {
-            (Some((name, debtor, creditor)), [Some(create), detach, Some(discharge)]) => {
-                let terms = Terms { debtor, creditor, create, detach, discharge };
+            (Some((name, [debtor, creditor])), [Some(create), detach, Some(discharge)]) => {
+                let is_quoted = [debtor.1, creditor.1];
+                let terms = Terms {
+                    debtor: debtor.0,
+                    creditor: creditor.0,
+                    is_quoted,
+                    create,
+                    detach,
+                    discharge,
+                };
                 return (rest, Some(Commitment { name, terms, header }));
             }
             (Some((name, ..)), [create, ..]) => {
@@ -185,14 +193,19 @@ fn begins_declaration(input: &str) -> bool {
     (word, symbol("(")).parse(input).is_ok()
 }
 
-fn header(input: &str) -> Parsed<'_, (Name, Name, Name)> {
+/// A name, and whether it is in quotes.
+fn party(input: &str) -> Parsed<'_, (Name, bool)> {
+    alt((literal::string.map(|text| (text, true)), name.map(|name| (name, false)))).parse(input)
+}
+
+fn header(input: &str) -> Parsed<'_, (Name, [(Name, bool); 2])> {
     let (rest, _) = require(input, "`commitment`", keyword(COMMITMENT))?;
     let (rest, title) = require(rest, "the commitment's name", name)?;
-    let (rest, debtor) = require(rest, "the debtor", preceded(opt(symbol(":")), name))?;
+    let (rest, debtor) = require(rest, "the debtor", preceded(opt(symbol(":")), party))?;
     let to = alt((keyword(&["to"]), symbol("->"), symbol("→")));
     let (rest, _) = require(rest, "`to`, as in `commitment Name Debtor to Creditor`", to)?;
-    let (rest, creditor) = require(rest, "the creditor", name)?;
-    Ok((rest, (title, debtor, creditor)))
+    let (rest, creditor) = require(rest, "the creditor", party)?;
+    Ok((rest, (title, [debtor, creditor])))
 }
 
 fn clause<'a>(

@@ -4,6 +4,8 @@ use tosca_source::text::clipped;
 use tosca_source::{Code, Name, Problem};
 
 use super::Resolver;
+use crate::date::Zone;
+use crate::time::Amount;
 use crate::{Edge, Event, Group, GroupId, SchemaId, Shape, ast, parse};
 
 impl Resolver<'_> {
@@ -87,9 +89,15 @@ impl Resolver<'_> {
 
     pub(super) fn edge(&mut self, edge: &ast::Edge) -> Option<Edge> {
         match edge {
-            ast::Edge::Time(offset) => Some(Edge { anchor: None, offset: self.offset(offset)? }),
+            ast::Edge::Time(offset) => {
+                self.warn_of_lone_duration(&offset.quantity);
+                Some(Edge { anchor: None, offset: self.offset(offset)? })
+            }
             ast::Edge::Date(date) => {
-                let offset = self.ticks(date, self.model.tick.of_date(&date.text))?;
+                let offset = self.ticks(
+                    date,
+                    self.model.tick.of_date(&date.text, &Zone::UTC).map(|dated| dated.tick),
+                )?;
                 Some(Edge { anchor: None, offset })
             }
             ast::Edge::Event(event, None) => match self.unspaced_subtraction(event) {
@@ -97,11 +105,32 @@ impl Resolver<'_> {
                 None => Some(Edge { anchor: Some(self.event(event)?), offset: 0 }),
             },
             ast::Edge::Event(event, Some(offset)) => {
+                let ast::Quantity { written, amount } = &offset.quantity;
+                if matches!(amount, Amount::Ticks(1..)) && self.model.bare_offset.is_none() {
+                    self.model.bare_offset =
+                        Some((written.text.clone(), self.source.at(written.span)));
+                }
                 let anchor = self.event(event);
                 let offset = self.offset(offset);
                 Some(Edge { anchor: Some(anchor?), offset: offset? })
             }
         }
+    }
+
+    fn warn_of_lone_duration(&mut self, ast::Quantity { written, amount }: &ast::Quantity) {
+        if !matches!(amount, Amount::Nanoseconds(_)) {
+            return;
+        }
+        let anchor = self.mentions.first().map_or("order", |&(group, _)| &self.model[group].name);
+        let problem = Problem::warning(
+            Code::LoneDuration,
+            format!("`{written}` alone is that long after the start of 1970"),
+        );
+        self.errors.push(
+            problem
+                .at(self.source.at(written.span))
+                .help(format!("measure it from an event, as in `{anchor} + {written}`")),
+        );
     }
 
     /// Reads `quote-5` as `quote - 5`, unless a message has the longer name.

@@ -1,6 +1,7 @@
 //! Resolves formulas to shared terms, working out the shape of each.
 
-use tosca_source::{Code, Name, Problem};
+use tosca_source::text::quoted;
+use tosca_source::{Code, Name, Problem, Set};
 
 use super::Resolver;
 use crate::ast::Formula;
@@ -71,10 +72,24 @@ impl Resolver<'_> {
             "a condition sees what its own formula and the create clause carry; text goes in quotes"
         };
         self.errors.error(|| {
-            Problem::error(Code::UnknownParameter, format!("`{name}` has no value here"))
-                .at(self.source.at(name.span))
-                .help(help)
-                .suggest(&name.text, visible.map(|&id| &*self.model.vocabulary[id]))
+            let problem =
+                Problem::error(Code::UnknownParameter, format!("`{name}` has no value here"))
+                    .at(self.source.at(name.span));
+            let attribute = self.attributes.get(&name.text);
+            let schemas = self.model.vocabulary.schemas.iter();
+            let carriers: Set<_> = schemas
+                .filter(|schema| attribute.is_some_and(|id| schema.attributes.contains(id)))
+                .map(|schema| &schema.name)
+                .collect();
+            if carriers.is_empty() {
+                return problem
+                    .help(help)
+                    .suggest(&name.text, visible.map(|&id| &*self.model.vocabulary[id]));
+            }
+            problem.help(format!(
+                "it is carried by {}; join one in with `and`, in parentheses before `where`",
+                quoted(carriers.iter().take(6))
+            ))
         });
     }
 

@@ -85,7 +85,8 @@ pub fn resolve(
         },
     };
     resolver.file(file);
-    resolver.errors.finish()?;
+    resolver.errors.extend(source.warning());
+    resolver.model.warnings = resolver.errors.finish()?;
     Ok(resolver.model)
 }
 
@@ -148,8 +149,8 @@ impl Resolver<'_> {
 
     fn commitment(&mut self, name: &Name, terms: &Terms) -> Option<CommitmentId> {
         let outer_mentions = std::mem::take(&mut self.mentions);
-        let debtor = self.party(&terms.debtor);
-        let creditor = self.party(&terms.creditor);
+        let debtor = self.party(&terms.debtor, terms.is_quoted[0]);
+        let creditor = self.party(&terms.creditor, terms.is_quoted[1]);
         let create = self.formula(&terms.create.formula, formulas::Create::Itself);
         let context = create.map_or(formulas::Create::Broken, formulas::Create::Term);
         let detach =
@@ -180,14 +181,17 @@ impl Resolver<'_> {
             "detach" => detach,
             _ => discharge,
         };
-        let attribute = |party: &Name| {
-            let attribute = *self.attributes.get(&party.text)?;
+        let attribute = |party: &Name, is_quoted: bool| {
+            let attribute = *self.attributes.get(&party.text).filter(|_| !is_quoted)?;
             let is_bound =
                 self.model.vocabulary.roles.is_none() && self.model.shape(detached).has(attribute);
             is_bound.then_some(attribute)
         };
         self.model.all.push(Commitment {
-            party_attributes: [attribute(&terms.debtor), attribute(&terms.creditor)],
+            party_attributes: [
+                attribute(&terms.debtor, terms.is_quoted[0]),
+                attribute(&terms.creditor, terms.is_quoted[1]),
+            ],
             name: name.text.clone(),
             debtor: debtor?,
             creditor: creditor?,
@@ -206,13 +210,16 @@ impl Resolver<'_> {
         Some(CommitmentId::new(self.model.all.len() - 1))
     }
 
-    fn party(&mut self, name: &Name) -> Option<Arc<str>> {
+    fn party(&mut self, name: &Name, is_quoted: bool) -> Option<Arc<str>> {
+        if is_quoted && self.model.vocabulary.roles.is_none() {
+            return Some(name.text.clone());
+        }
         let party = self.parties.get(&name.text).cloned();
         if party.is_none() {
             let kind = if self.model.vocabulary.roles.is_some() {
                 "a role of the protocol"
             } else {
-                "an attribute of any event"
+                "an attribute of any event, nor a fixed name in quotes"
             };
             self.errors.error(|| {
                 Problem::error(Code::UnknownRole, format!("`{name}` is not {kind}"))

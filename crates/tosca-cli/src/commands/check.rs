@@ -18,7 +18,7 @@ use crate::{json, progress};
   tosca check escrow.bspl --commitments escrow.cupid
   tosca check race.bspl --format mermaid")]
 pub(crate) struct Args {
-    /// The files, each checked on its own
+    /// The files, each checked on its own: BSPL, or Cupid with a `schema` block
     #[arg(required = true)]
     bspl: Vec<PathBuf>,
     /// Also list the forwards that the top-level protocol lacks for these commitments, and judge whether they can be kept
@@ -56,10 +56,17 @@ fn check_file(
     if let Some(count) = args.instances {
         verifier = verifier.instances(count.get());
     }
-    let protocols = session.reader.protocols(&file, &bytes)?;
+    let protocols = match session.reader.protocols(&file, &bytes) {
+        Ok(protocols) => protocols,
+        Err(error) if cupid.is_none() && error.diagnostics()[0].code() == "wrong-language" => {
+            return check_commitments(&file, &bytes, error, session);
+        }
+        Err(error) => return Err(error.into()),
+    };
     let synthesize = |cupid: &Input| {
         let top = session.reader.protocol(&file, &bytes)?;
         let commitments = session.reader.commitments(&cupid.name, &cupid.bytes, &top)?;
+        session.warn(commitments.warnings());
         args.forwarding
             .synthesizer(verifier.clone())
             .synthesize(&commitments)
@@ -113,6 +120,32 @@ fn check_file(
             .max(Status::failing_if(checked.missing.is_some_and(|missing| !missing.is_empty())));
     }
     Ok(status)
+}
+
+/// Commitments can be checked alone only if they have a `schema` block. Without one, the file was
+/// probably given by mistake, as `not_bspl` says.
+fn check_commitments(
+    file: &str,
+    bytes: &[u8],
+    not_bspl: tosca::Error,
+    session: &Session,
+) -> Result<Status, Failure> {
+    let is_mistake =
+        |error: &tosca::Error| matches!(error.diagnostics()[0].code(), "schema" | "wrong-language");
+    let commitments = session
+        .reader
+        .commitments_with_schema(file, bytes)
+        .map_err(|error| if is_mistake(&error) { not_bspl } else { error })?;
+    session.warn(commitments.warnings().iter().chain(&commitments.check()));
+    let names: Vec<_> = commitments.names().collect();
+    files::print(&if session.json {
+        json::line(
+            &serde_json::json!({ "file": file, "commitments": Vec::from_iter(names.iter().map(|name| serde_json::json!({ "commitment": name }))) }),
+        )
+    } else {
+        format!("{}: {} can be tracked\n", file.escape_debug(), names.join(", "))
+    })?;
+    Ok(Status::Holds)
 }
 
 /// Each counterexample, after the word for its fault.

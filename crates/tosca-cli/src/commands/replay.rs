@@ -4,7 +4,7 @@ use clap::ValueEnum;
 use serde::Serialize;
 use tosca::{Audit, Auditor, Instance, Log, Misalignment, Remedy};
 
-use crate::options::{Forwarding, RunFormat, Session};
+use crate::options::{Forwarding, LogOptions, RunFormat, Session};
 use crate::outcome::{Failure, Status, report};
 use crate::{files, json, progress, table};
 
@@ -23,9 +23,11 @@ pub(crate) struct Args {
     cupid: PathBuf,
     /// Who sent and received what, with each send before its receptions
     log: PathBuf,
-    /// The present, in ticks or as an RFC 3339 date [default: the last event's time]
-    #[arg(long, value_name = "TIME", allow_negative_numbers = true)]
-    at: Option<String>,
+    #[command(flatten)]
+    reading: LogOptions,
+    /// Have each message arrive as it is sent, for a log without receptions
+    #[arg(long)]
+    assume_delivery: bool,
     /// Which time a received message counts as having occurred at
     #[arg(long, value_enum, default_value = "sent")]
     clock: Clock,
@@ -46,18 +48,15 @@ enum Clock {
 
 pub(crate) fn run(args: &Args, session: &Session) -> Result<Status, Failure> {
     let commitments = session.commitments(&args.cupid, Some(&args.bspl))?;
-    let log = session.log(&args.log)?;
+    let (log, at) = session.log(&args.log, &args.reading)?;
     let synthesis =
         args.forwarding.synthesizer(progress::verifier(None)).synthesize(&commitments)?;
-    let auditor = Auditor::new().clock(match args.clock {
+    let auditor = Auditor::new().assume_delivery(args.assume_delivery).clock(match args.clock {
         Clock::Sent => tosca::Clock::Sent,
         Clock::Observed => tosca::Clock::Observed,
     });
-    let audit = session
-        .time(args.at.as_deref())?
-        .into_iter()
-        .fold(auditor, Auditor::at)
-        .audit(&synthesis, &log)?;
+    let audit = at.into_iter().fold(auditor, Auditor::at).audit(&synthesis, &log)?;
+    session.warn(audit.warnings());
     report(audit.breach());
     files::print(&match args.format {
         _ if session.json => as_json(&audit),

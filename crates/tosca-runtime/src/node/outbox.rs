@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
+use cupid_syntax::Value;
 use tosca_source::Map;
 use tosca_types::internal::party;
 use tosca_types::{NodeOutput, Packet};
@@ -83,10 +84,13 @@ impl Outbox {
         let next_round = self.after(sent, 0).max(now);
         let queue = self.queues.entry(to.clone()).or_insert_with(|| {
             self.rounds.insert((next_round, to.clone()));
-            // After a restart the time is not known until the first round.
-            let silent_since = Some(if sent == now { now } else { i64::MAX });
-            Queue { waiting: BTreeMap::new(), next_round, unanswered_rounds: 0, silent_since }
+            Queue { waiting: BTreeMap::new(), next_round, unanswered_rounds: 0, silent_since: None }
         });
+        if queue.waiting.is_empty() {
+            queue.unanswered_rounds = 0;
+            // After a restart the time is not known until the first round.
+            queue.silent_since = Some(if sent == now { now } else { i64::MAX });
+        }
         queue.waiting.insert(place, (id.clone(), sent));
         if let Some(earlier) =
             self.owed.insert(id, Owed { packet: packet.clone(), to: to.clone(), place })
@@ -118,28 +122,20 @@ impl Outbox {
 
     fn remove(&mut self, id: &Id) -> Option<Owed> {
         let owed = self.owed.remove(id)?;
-        let queue = &mut self.queues[&owed.to];
-        queue.waiting.remove(&owed.place);
-        if queue.waiting.is_empty() {
-            self.rounds.remove(&(queue.next_round, owed.to.clone()));
-            self.queues.swap_remove(&owed.to);
-        }
+        // An empty queue stays until its round, since a busy party is soon sent more.
+        self.queues[&owed.to].waiting.remove(&owed.place);
         Some(owed)
     }
 
     /// Gives up on the packets of one enactment.
-    pub(super) fn abandon(&mut self, session: SessionId, label: &[cupid_syntax::Value]) {
+    pub(super) fn abandon(&mut self, session: SessionId, label: &[Value]) {
         let ids: Vec<_> = self.under(session, label).map(|(id, _)| id.clone()).collect();
         for id in &ids {
             self.remove(id);
         }
     }
 
-    fn under(
-        &self,
-        session: SessionId,
-        label: &[cupid_syntax::Value],
-    ) -> impl Iterator<Item = (&Id, &Owed)> {
+    fn under(&self, session: SessionId, label: &[Value]) -> impl Iterator<Item = (&Id, &Owed)> {
         let from_first = self.owed.range((session, Transmission::first_under(label))..);
         from_first.take_while(move |((own, transmission), _)| {
             *own == session && transmission.keys.starts_with(label)
@@ -150,7 +146,7 @@ impl Outbox {
     pub(super) fn owed_under(
         &self,
         session: SessionId,
-        label: &[cupid_syntax::Value],
+        label: &[Value],
     ) -> impl Iterator<Item = &Packet> {
         self.under(session, label).map(|(_, owed)| &owed.packet)
     }
@@ -160,14 +156,22 @@ impl Outbox {
     }
 
     pub(super) fn next_round(&self) -> Option<i64> {
+        self.first_round().filter(|_| !self.owed.is_empty())
+    }
+
+    fn first_round(&self) -> Option<i64> {
         // At the end of time there is no later round to wait for.
         self.rounds.first().map(|round| round.0).filter(|&due| due < i64::MAX)
     }
 
     /// Plays each round that is due.
     pub(super) fn repeat(&mut self, now: i64, outputs: &mut VecDeque<NodeOutput>) {
-        while self.next_round().is_some_and(|due| due <= now) {
+        while self.first_round().is_some_and(|due| due <= now) {
             let Some((_, party)) = self.rounds.pop_first() else { break };
+            if self.queues[&party].waiting.is_empty() {
+                self.queues.swap_remove(&party);
+                continue;
+            }
             let has_sent = self.send_again(now, &party, outputs);
             let unanswered_rounds =
                 self.queues[&party].unanswered_rounds.saturating_add(has_sent.into());

@@ -129,7 +129,8 @@ fn binds_twice((a, first): (&Schema, &Message), (b, second): (&Schema, &Message)
 
 /// Returns whether the generated protocol, which is safe with one instance, is safe with two.
 pub fn agrees_with_real_agents(dice: &mut Dice<'_>) -> Option<bool> {
-    let case = Case::generate(dice, true, 1)?;
+    let case =
+        if dice.one_in(3) { order_with_lines(dice)? } else { Case::generate(dice, true, 1)? };
     let hurried = Verifier::new().budget(100_000);
     let warned = hurried.check(&case.parsed).unsafe_instances().is_some();
     let report = hurried.instances(2).check(&case.parsed);
@@ -144,6 +145,28 @@ pub fn agrees_with_real_agents(dice: &mut Dice<'_>) -> Option<bool> {
         Verdict::Undecided(_) => return None,
     }
     Some(report.safe().holds())
+}
+
+/// Random protocols seldom go wrong with a second line, and these often do.
+fn order_with_lines(dice: &mut Dice<'_>) -> Option<Case> {
+    let mut lines =
+        vec!["A -> B: open[out id]".to_owned(), "A -> B: add[in id, out line key]".to_owned()];
+    for number in 0..2 + dice.below(3) {
+        let mut uses = vec!["in id".to_owned(), format!("out own{number}")];
+        uses.extend((!dice.one_in(3)).then(|| "in line key".to_owned()));
+        for name in ["x", "y"] {
+            uses.extend(
+                dice.pick(&[None, None, Some("out"), Some("out"), Some("in"), Some("nil")])
+                    .map(|how| format!("{how} {name}")),
+            );
+        }
+        lines.push(format!("{}: m{number}[{}]", dice.pick(&["A -> B", "B -> A"]), uses.join(", ")));
+    }
+    let bspl =
+        format!("P {{ roles A, B  parameters out id key  private x, y\n{}\n}}\n", lines.join("\n"));
+    let is_safe_with_one =
+        Verifier::new().instances(1).check(&tosca::Protocol::parse(&bspl).ok()?).safe().holds();
+    is_safe_with_one.then(|| Case::written(&bspl, "commitment K A to B create open discharge open"))
 }
 
 fn assert_fails(case: &Case, run: &Counterexample) {

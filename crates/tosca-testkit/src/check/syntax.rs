@@ -36,7 +36,7 @@ pub fn round_trips(dice: &mut Dice<'_>) {
     let reread = tosca::Protocol::parse(protocol.to_string()).unwrap();
     assert_eq!(Protocol::of(&reread).schemas, Protocol::of(&protocol).schemas, "{bspl}");
     // The SQL spells out the whole meaning, whatever parentheses the text had.
-    let meaning = |commitments: &Commitments| commitments.to_sql(Dialect::Sqlite).unwrap();
+    let meaning = |commitments: &Commitments| commitments.to_sql(Dialect::Postgres).unwrap();
     assert_eq!(
         meaning(&Commitments::parse(commitments.to_string(), &reread).unwrap()),
         meaning(&commitments),

@@ -159,7 +159,7 @@ pub fn agrees_with_every_run_and_timing(dice: &mut Dice<'_>) -> Option<(bool, bo
             debtor: roles[0].clone(),
             creditor: roles[1].clone(),
             create,
-            detach: Some(detach),
+            detach: dice.one_in(2).then_some(detach),
             discharge,
         });
     }

@@ -11,14 +11,8 @@ fn meaning(bspl: &[u8], cupid: &[u8]) -> (Vec<String>, String) {
     (texts(protocol.schemas()), spelt_out(&commitments))
 }
 
-/// The SQL, without the comments that quote the text.
 fn spelt_out(commitments: &Commitments) -> String {
-    commitments
-        .to_sql(Dialect::Sqlite)
-        .unwrap()
-        .lines()
-        .filter(|line| !line.starts_with("--"))
-        .collect()
+    commitments.to_sql(Dialect::Sqlite).unwrap()
 }
 
 /// `text`, which has only characters of Latin-1, as other editors would save it.
@@ -86,7 +80,7 @@ fn loose_bspl_means_the_same() {
         (": ", " "),
         ("out ", "Out "),
         ("out order key", "out key order"),
-        ("out order key", "out order: int key"),
+        ("out order key", "out order: id key"),
         ("out price,", "out price: decimal,"),
         (", out parcel\n", "\n"),
         ("\n", " # why\n"),

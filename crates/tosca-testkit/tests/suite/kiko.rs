@@ -45,3 +45,44 @@ fn what_is_not_for_this_system_is_refused() {
         assert_eq!(code(kiko.decode(datagram.as_bytes())), expected);
     }
 }
+
+#[test]
+fn each_system_takes_its_own_from_a_mixed_datagram() {
+    let datagram = br#"[{"schema": "Sale/offer", "payload": {"order": 1, "price": 3}, "meta": {"system": "shop"}},
+        {"schema": "Other/note", "payload": {}, "meta": {"system": "other"}},
+        {"schema": "Sale/offer", "payload": {"order": 2, "price": 3}, "meta": {"system": 0}}]"#;
+    let synthesis = synthesis(SALE, DELIVER);
+    assert_eq!(
+        texts(Kiko::new(&synthesis, "shop").decode(datagram).unwrap()),
+        ["offer[order=1, price=3]"]
+    );
+    let numbered = Kiko::numbered(&synthesis, 0);
+    assert_eq!(texts(numbered.decode(datagram).unwrap()), ["offer[order=2, price=3]"]);
+    assert!(
+        String::from_utf8(numbered.encode(&offer(1)).unwrap()).unwrap().contains(r#""system":0"#)
+    );
+}
+
+#[test]
+fn a_forward_counts_the_same_from_a_peer_that_discloses_more() {
+    let commitments =
+        commitments(SALE, "commitment K Seller to Buyer create offer detach pay discharge ship");
+    let needed = tosca::Synthesizer::new()
+        .disclose(tosca::Disclosure::Needed)
+        .synthesize(&commitments)
+        .unwrap();
+    let kiko = Kiko::new(&needed, "shop");
+    let mut buyer = tosca::Agent::new(&needed, "Buyer").unwrap();
+    buyer.receive(0, &offer(7)).unwrap();
+    buyer.send(4, &pay(7)).unwrap();
+    let narrow =
+        String::from_utf8(kiko.encode(&drain(&mut buyer).messages.pop().unwrap()).unwrap())
+            .unwrap();
+    assert!(!narrow.contains("30"), "{narrow}");
+    for datagram in [narrow.replace(r#""order":7"#, r#""order":7,"price":30,"sum":30"#), narrow] {
+        let mut seller = tosca::Agent::new(&needed, "Seller").unwrap();
+        seller.send(0, &offer(7)).unwrap();
+        seller.receive(5, &kiko.decode(datagram.as_bytes()).unwrap()[0]).unwrap();
+        assert_eq!(texts(seller.instances()), ["K(order=7): created at 0, detached at 4"]);
+    }
+}

@@ -40,8 +40,8 @@ fn a_bad_line_is_named_with_its_cause() {
     for (from, to, expected) in [
         ("30}}\n", "30}\n", ("json", 1)),
         ("\"time\": 4, ", "", ("event", 2)),
-        ("4,", "4.5,", ("time", 2)),
-        ("4,", "\"2031-05-01\",", ("time", 2)),
+        ("4,", "true,", ("time", 2)),
+        ("4,", "\"01/05/2031\",", ("time", 2)),
         ("4,", "9223372036854775808,", ("time", 2)),
         ("30, \"sum", "\"30\", \"sum", ("mixed-types", 2)),
         ("30, \"sum", "31, \"sum", ("refused", 2)),
@@ -128,11 +128,11 @@ fn a_key_cannot_be_null() {
 }
 
 #[test]
-fn a_stamp_is_whole_however_it_is_written() {
+fn a_stamp_is_read_however_it_is_written() {
     let stamp = |time: &str| {
         let decoded = tosca::json::decode(format!(r#"{{"message": "m", "values": {{}}{time}}}"#));
         decoded.map(|message| message.stamp()).ok()
     };
-    let times = ["", r#","time": null"#, r#","time": 4"#, r#","time": 4.0"#, r#","time": 4.5"#];
+    let times = ["", r#","time": null"#, r#","time": 4"#, r#","time": 4.0"#, r#","time": 4e30"#];
     assert_eq!(times.map(stamp), [Some(None), Some(None), Some(Some(4)), Some(Some(4)), None]);
 }

@@ -23,6 +23,8 @@ mod node;
 mod pictures;
 mod properties;
 mod questions;
+mod real_logs;
 mod sql;
+mod sql_use;
 mod synthesis;
 mod verifier;

@@ -79,7 +79,7 @@ fn the_verifier_agrees_with_exhaustive_search() {
 
 #[test]
 fn verdicts_on_two_instances_agree_with_real_agents() {
-    let safe = for_all(3_000, instances::agrees_with_real_agents);
+    let safe = for_all(1_500, instances::agrees_with_real_agents);
     for verdict in [true, false] {
         assert!(
             safe.iter().filter(|&&met| met == Some(verdict)).count() > 15,

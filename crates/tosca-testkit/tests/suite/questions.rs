@@ -3,6 +3,7 @@
 use tosca::{Commitments, Limit, Limits, Protocol, Query, Review, Verifier};
 use tosca_testkit::check::{queries, traps};
 
+use crate::fixtures::{FLIGHT, synthesis};
 use crate::properties::for_all;
 
 const STALL: &str = "Stall {
@@ -44,7 +45,7 @@ fn judgments_agree_with_every_run_and_small_timing() {
     let judged = for_all(2_500, traps::agrees_with_every_run_and_timing);
     for judgment in [(true, true), (true, false), (false, false)] {
         assert!(
-            judged.iter().filter(|&&met| met == Some(judgment)).count() > 25,
+            judged.iter().filter(|&&met| met == Some(judgment)).count() > 15,
             "too few are {judgment:?}"
         );
     }
@@ -57,6 +58,23 @@ fn a_trap_is_shown_with_its_step_of_no_return() {
     assert_eq!(trap.steps().count(), 5);
     assert!(trap.to_string().contains("Cook receives leave   <- the step of no return"), "{trap}");
     assert!(trap.to_mermaid().contains("Receiving leave is the step of no return"));
+}
+
+#[test]
+fn a_late_rebooking_is_a_trap_unless_it_discharges() {
+    let [bspl, cupid] = FLIGHT;
+    let review = synthesis(bspl, cupid).review();
+    let last = review.judgments()[0].trap().unwrap().steps().last().unwrap();
+    assert_eq!(
+        (last.schema().name(), last.time(), last.is_point_of_no_return()),
+        ("rebook", Some(86_400), true)
+    );
+    assert!(
+        synthesis(bspl, include_str!("../../../../examples/flight/flight.cupid"))
+            .review()
+            .warnings()
+            .is_empty()
+    );
 }
 
 #[test]

@@ -13,7 +13,7 @@ use crate::properties::for_all;
 const LONGEST_SCRIPT: usize = 15_000;
 
 /// Runs `setup` and then `queries`, each of which gives one column of text.
-fn run(dialect: Dialect, setup: &str, queries: &[String]) -> Vec<String> {
+pub(crate) fn run(dialect: Dialect, setup: &str, queries: &[String]) -> Vec<String> {
     if dialect == Dialect::Sqlite {
         let database = rusqlite::Connection::open_in_memory().unwrap();
         database.execute_batch(setup).unwrap_or_else(|error| panic!("{error}\n{setup}"));
@@ -29,8 +29,9 @@ fn run(dialect: Dialect, setup: &str, queries: &[String]) -> Vec<String> {
         };
         return queries.iter().flat_map(rows).collect();
     }
+    let schema = format!("\"test {:?}\"", std::thread::current().id());
     let script = format!(
-        "SET jit = off; SET client_min_messages = warning; BEGIN; SET LOCAL search_path = pg_temp;\n{setup}{};\nROLLBACK;\n",
+        "SET jit = off; SET client_min_messages = warning; BEGIN; CREATE SCHEMA {schema}; SET LOCAL search_path = {schema};\n{setup}{};\nROLLBACK;\n",
         queries.join(";\n")
     );
     let mut psql = Command::new("psql")
@@ -45,7 +46,7 @@ fn run(dialect: Dialect, setup: &str, queries: &[String]) -> Vec<String> {
     String::from_utf8(output.stdout).unwrap().lines().map(String::from).collect()
 }
 
-fn literal(value: &Value) -> String {
+pub(crate) fn literal(value: &Value) -> String {
     value
         .as_str()
         .map_or_else(|| value.to_string(), |text| format!("'{}'", text.replace('\'', "''")))
@@ -110,7 +111,14 @@ fn generated(dialect: Dialect, cases: u32) {
         let events: Vec<_> =
             history.events.iter().map(|event| (event.time, event.message())).collect();
         // An engine inlines every view, and takes seconds to plan the few largest scripts.
-        if history.parsed.to_sql(dialect).map_or(true, |script| script.len() > LONGEST_SCRIPT) {
+        let views = |script: String| {
+            script
+                .lines()
+                .filter_map(|line| line.split_once(" AS SELECT"))
+                .map(|view| view.1.len())
+                .sum::<usize>()
+        };
+        if history.parsed.to_sql(dialect).map_or(true, |script| views(script) > LONGEST_SCRIPT) {
             return None;
         }
         Some(compare(dialect, &history.parsed, &events, dice.pick(&[40, 13, 9]), &history.text))

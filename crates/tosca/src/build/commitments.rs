@@ -60,6 +60,7 @@ impl CommitmentsBuilder {
         let terms = ast::Terms {
             debtor,
             creditor,
+            is_quoted: [false; 2],
             create: clause(create),
             detach: detach.map(&mut clause),
             discharge: clause(discharge),

@@ -1,10 +1,12 @@
 //! The datagrams of Kiko, the adapter in the Python `bspl` package.
 
+mod names;
+
 use std::sync::Arc;
 
 use bspl_syntax::MessageId;
-use bspl_syntax::ast::Item;
 use serde::{Deserialize, Serialize};
+use serde_json::Value as System;
 use tosca_rewrite::{message_of, schema_of};
 use tosca_source::{Code, Error, Map, Problem, composed};
 
@@ -24,7 +26,7 @@ struct Envelope {
 
 #[derive(Default, Serialize, Deserialize)]
 struct Meta {
-    system: Option<String>,
+    system: Option<System>,
     #[serde(default, deserialize_with = "stamp", skip_serializing_if = "Option::is_none")]
     tosca_stamp: Option<i64>,
 }
@@ -32,53 +34,17 @@ struct Meta {
 #[derive(Clone)]
 pub struct Codec {
     deployment: Arc<Deployment>,
-    system: String,
+    /// Text or a number.
+    system: System,
     /// By message of the output.
     names: Vec<String>,
     schemas: Map<String, MessageId>,
 }
 
 impl Codec {
-    /// Kiko calls a schema `Protocol/message`, after the protocol whose text declares it, and
-    /// numbers those that repeat a name there from 2.
-    pub fn new(deployment: Arc<Deployment>, system: &str) -> Self {
-        let mut declaring = Map::<_, Vec<_>>::default();
-        for definition in &deployment.synthesis.definitions {
-            for item in &definition.body {
-                if let Item::Message(message) = item {
-                    declaring.entry(&message.name.text).or_default().push(&definition.name.text);
-                }
-            }
-        }
-        let mut names = Vec::new();
-        let mut schemas = Map::default();
-        let mut counts = Map::<_, usize>::default();
-        for (id, message) in
-            deployment.protocol().message_ids().zip(&deployment.protocol().messages)
-        {
-            let all = declaring.get(&message.name).map_or(&[][..], Vec::as_slice);
-            let is_own = |protocol: &&Arc<str>| message.declared_in.contains(protocol);
-            let mut protocols: Vec<_> = all
-                .iter()
-                .copied()
-                .filter(|protocol| is_own(protocol) || !all.iter().any(is_own))
-                .collect();
-            protocols.dedup();
-            for protocol in protocols {
-                let count = *counts
-                    .entry((protocol, &message.name))
-                    .and_modify(|count| *count += 1)
-                    .or_insert(1);
-                let name = format!(
-                    "{protocol}/{}{}",
-                    message.name,
-                    if count > 1 { count.to_string() } else { String::new() }
-                );
-                names.resize(id.index() + 1, name.clone());
-                schemas.entry(name).or_insert(id);
-            }
-        }
-        Self { system: system.to_owned(), names, schemas, deployment: deployment.clone() }
+    pub fn new(deployment: Arc<Deployment>, system: impl Into<System>) -> Self {
+        let (names, schemas) = names::of(&deployment.synthesis.definitions, deployment.protocol());
+        Self { deployment, system: system.into(), names, schemas }
     }
 
     pub fn encode(&self, message: &Message) -> Result<Vec<u8>, Rejection> {
@@ -97,19 +63,26 @@ impl Codec {
     pub fn decode(&self, datagram: &[u8]) -> Result<Vec<Message>, Error> {
         let envelopes: Vec<Envelope> =
             from_slice(datagram, "Kiko datagram", most_bytes(&self.deployment.contract.limits))?;
-        envelopes.into_iter().map(|envelope| self.open(envelope).map_err(Error::from)).collect()
+        let plain =
+            |system: &System| system.as_str().map_or_else(|| system.to_string(), str::to_owned);
+        let is_own = |envelope: &Envelope| {
+            envelope.meta.system.as_ref().is_none_or(|system| plain(system) == plain(&self.system))
+        };
+        let (own, others): (Vec<_>, Vec<_>) = envelopes.into_iter().partition(is_own);
+        if let Some(Envelope { schema, meta: Meta { system: Some(other), .. }, .. }) =
+            others.first().filter(|_| own.is_empty())
+        {
+            let text = format!(
+                "this `{schema}` belongs to the system `{}`, not to `{}`",
+                plain(other),
+                plain(&self.system)
+            );
+            return Err(Problem::error(Code::Kiko, text).into());
+        }
+        own.into_iter().map(|envelope| self.open(envelope).map_err(Error::from)).collect()
     }
 
     fn open(&self, Envelope { schema, payload, meta }: Envelope) -> Result<Message, Problem> {
-        if let Some(other) = meta.system.filter(|system| *system != self.system) {
-            return Err(Problem::error(
-                Code::Kiko,
-                format!(
-                    "this `{schema}` belongs to the system `{other}`, not to `{}`",
-                    self.system
-                ),
-            ));
-        }
         let Some(&id) = self.schemas.get(&*composed(&schema)) else {
             let problem =
                 Problem::error(Code::UnknownMessage, format!("there is no schema `{schema}`"));

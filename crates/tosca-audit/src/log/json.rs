@@ -5,37 +5,21 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use cupid_syntax::Value;
-use cupid_syntax::time::Tick;
+
 use serde::Deserialize;
 use serde_json::value::RawValue;
-use tosca_runtime::Observer;
+
 use tosca_source::text::clipped;
-use tosca_source::{
-    Code, Diagnostics, Error, Limit, Limits, Location, Map, Problem, Set, Source, composed,
-};
+use tosca_source::{Code, Diagnostics, Error, Limit, Limits, Map, Problem, Set, Source, composed};
+use tosca_types::Action;
 use tosca_types::internal::{MessageParts, assemble};
-use tosca_types::{Action, Message, Rejection};
 use tosca_wire::{self as json, Values, cause};
 
-const SHAPE: &str = r#"an event looks like {"time": 1, "message": "quote", "values": {"id": 7}}"#;
+use super::Event;
+use super::times::Times;
 
-#[derive(Debug)]
-pub struct Event {
-    range: Range<usize>,
-    pub time: i64,
-    pub message: Message,
-    pub role: Option<Arc<str>>,
-    pub action: Option<Action>,
-}
-
-#[derive(Debug)]
-pub struct Log {
-    source: Source,
-    pub(crate) limits: Limits,
-    pub events: Vec<Event>,
-    /// Whether any time was written as a date.
-    pub has_dates: bool,
-}
+pub(super) const SHAPE: &str =
+    r#"an event looks like {"time": 1, "message": "quote", "values": {"id": 7}}"#;
 
 #[derive(Deserialize)]
 #[serde(expecting = "an event, which is an object")]
@@ -49,56 +33,49 @@ struct Line<'a> {
     action: Option<String>,
 }
 
-impl Log {
-    pub fn read(name: &str, bytes: &[u8], tick: Tick, limits: &Limits) -> Result<Self, Error> {
-        let source = Source::decode(name, bytes, limits.get(Limit::LogSize))?;
-        let text = straightened(source.text());
-        let (names, numbers) = Default::default();
-        let mut reader = JsonReader {
-            source: &source,
-            text: &text,
-            tick,
-            limits,
-            errors: Diagnostics::new(limits),
-            events: Vec::new(),
-            has_dates: false,
-            names,
-            numbers,
-        };
-        reader.read();
-        let JsonReader { errors, events, has_dates, .. } = reader;
-        errors.finish()?;
-        Ok(Self { source, limits: *limits, events, has_dates })
-    }
+/// Whether the text is empty, or an object starts on one of its first lines. A stray line above the
+/// events is then reported as such.
+pub(super) fn looks_like_json(text: &str) -> bool {
+    let is_opening = |c: char| c == '[' || c == ',' || c == '\u{feff}' || c.is_whitespace();
+    let lines = text.lines().filter(|line| !line.trim().is_empty()).take(5);
+    text.trim_start_matches(|c| is_opening(c) || c == ']').is_empty() || { lines }.any(|line| {
+        line.trim_start_matches(is_opening).starts_with('{')
+            || line.contains("{\"") && !line.contains("{\"\"")
+    })
+}
 
-    pub(crate) fn location(&self, event: &Event) -> Location {
-        self.source.at_bytes(event.range.clone())
-    }
-
-    pub(crate) fn refusal(&self, event: &Event, rejection: &Rejection) -> Problem {
-        Problem::error(Code::Refused, rejection.to_string()).at(self.location(event))
-    }
-
-    pub fn last_time(&self) -> Option<i64> {
-        self.events.iter().map(|event| event.time).max()
-    }
-
-    /// Gives `observer` every event, at the time `now`.
-    pub fn feed(&self, observer: &mut Observer, now: i64) -> Result<(), Error> {
-        let mut errors = Diagnostics::new(&self.limits);
-        let mut changes = Vec::new();
-        observer.advance(now, &mut changes);
-        for event in &self.events {
-            if let Err(rejection) = observer.record(event.time, &event.message) {
-                errors.push(self.refusal(event, &rejection));
-            }
-            observer.advance(now, &mut changes);
-            changes.clear();
-            if errors.overflowed() {
-                break;
-            }
+pub(super) fn read(
+    source: &Source,
+    times: &mut Times,
+    limits: &Limits,
+) -> Result<Vec<Event>, Error> {
+    let text = straightened(source.text());
+    let mut reader = JsonReader {
+        source,
+        text: &text,
+        times,
+        limits,
+        errors: Diagnostics::new(limits),
+        events: Vec::new(),
+        names: Set::default(),
+        numbers: Map::default(),
+    };
+    reader.read();
+    let JsonReader { errors, events, .. } = reader;
+    match errors.finish() {
+        Ok(_) => Ok(events),
+        // Every line has the same fault, so the log is in another format, and one error says so.
+        Err(error)
+            if events.is_empty()
+                && error
+                    .diagnostics()
+                    .iter()
+                    .filter(|one| one.line().is_some())
+                    .all(|one| one.code() == error.diagnostics()[0].code()) =>
+        {
+            Err(tosca_types::internal::error(error.diagnostics()[..1].to_vec()))
         }
-        errors.finish().map(drop)
+        Err(error) => Err(error),
     }
 }
 
@@ -136,11 +113,10 @@ fn straightened(text: &str) -> Cow<'_, str> {
 struct JsonReader<'a> {
     source: &'a Source,
     text: &'a str,
-    tick: Tick,
+    times: &'a mut Times,
     limits: &'a Limits,
     errors: Diagnostics,
     events: Vec<Event>,
-    has_dates: bool,
     names: Set<Arc<str>>,
     /// For each parameter and number, whether it was first written as text, and where.
     numbers: Map<(Arc<str>, Value), (bool, usize)>,
@@ -222,13 +198,11 @@ impl<'a> JsonReader<'a> {
                 ));
             }
         };
-        let time = self.time(line.time.get())?;
+        let time = self.time(line.time.get(), &range)?;
         let mut values = line.values.0;
         for (name, value) in &mut values {
             *name = self.name(name);
-            if let Some(Cow::Owned(text)) = value.as_str().map(composed) {
-                *value = text.into();
-            }
+
             self.check_spelling(name, value, range.start)?;
         }
         let message = assemble(MessageParts {
@@ -250,21 +224,15 @@ impl<'a> JsonReader<'a> {
         self.names[index].clone()
     }
 
-    fn time(&mut self, json: &str) -> Result<i64, Problem> {
-        let value = json::value(json).unwrap_or_else(|_| false.into());
-        self.has_dates |= value.as_str().is_some();
-        let ticks = match value.as_str() {
+    fn time(&mut self, json: &str, range: &Range<usize>) -> Result<i64, Problem> {
+        match json.starts_with('"').then(|| serde_json::from_str::<String>(json).ok()).flatten() {
             Some(text) if text.trim().parse::<f64>().is_ok() => {
-                Err("is a number in quotes; remove them if it counts ticks")
+                let cause = "is a number in quotes; remove them if it counts ticks";
+                Err(Problem::error(Code::Time, format!("the time {} {cause}", clipped(json, 60))))
             }
-            Some(date) => self.tick.of_date(date),
-            None => value.as_i64().ok_or(
-                "is neither a whole number of ticks that fits in 64 bits, nor an RFC 3339 date",
-            ),
-        };
-        ticks.map_err(|cause| {
-            Problem::error(Code::Time, format!("the time {} {cause}", clipped(json, 60)))
-        })
+            Some(date) => self.times.read(&date, range),
+            None => self.times.read(json, range),
+        }
     }
 
     /// Refuses `"7"` where another event has `7`: they are different values, but hardly on purpose.

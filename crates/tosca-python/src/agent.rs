@@ -1,0 +1,194 @@
+//! One role, among peers and a network that can be trusted.
+
+use pyo3::prelude::*;
+use tosca::{Clock, Receipt};
+
+use crate::errors::{Diagnostic, choice, error, rejection};
+use crate::message::{Message, message};
+use crate::outputs::of_agent;
+use crate::states::{Draft, Instance, Obligation, Standing, View};
+use crate::synthesis::Synthesis;
+use crate::time::Tick;
+use crate::values::{bytes, key};
+
+pub(crate) const CLOCKS: &[(&str, Clock)] = &[("sent", Clock::Sent), ("observed", Clock::Observed)];
+
+/// One role's history, the forwards it owes, and the commitments it is a party to.
+///
+/// It does no I/O: call `send`, `receive` or `advance` with the time, and then handle `outputs()`.
+/// `clock` is `sent` or `observed`. To keep a journal, give the one so far, or "" the first time.
+#[pyclass(module = "tosca_agents")]
+pub(crate) struct Agent {
+    inner: tosca::Agent,
+    tick: Tick,
+    warning: Option<tosca::Diagnostic>,
+}
+
+#[pymethods]
+impl Agent {
+    #[new]
+    #[pyo3(signature = (synthesis, role, *, clock = "sent", grace = None, withhold_forwards = false, journal = None))]
+    fn new(
+        synthesis: &Synthesis,
+        role: &str,
+        clock: &str,
+        grace: Option<&Bound<'_, PyAny>>,
+        withhold_forwards: bool,
+        journal: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Self> {
+        let tick = synthesis.tick;
+        let builder = tosca::Agent::builder(&synthesis.inner, role)
+            .clock(choice("clock", clock, CLOCKS)?)
+            .grace(grace.map_or(Ok(0), |grace| tick.duration(grace))?)
+            .withhold_forwards(withhold_forwards);
+        let (inner, warning) = match journal {
+            Some(journal) => builder.open(bytes(journal)?).map_err(error)?,
+            None => (builder.build().map_err(error)?, None),
+        };
+        Ok(Self { inner, tick, warning })
+    }
+
+    /// The role that it plays.
+    #[getter]
+    fn role(&self) -> &str {
+        self.inner.role()
+    }
+
+    /// Whether its journal was torn, or was written under another specification.
+    #[getter]
+    fn warning(&self) -> Option<Diagnostic> {
+        self.warning.as_ref().map(Diagnostic::from)
+    }
+
+    /// Sends a message, given its keys and each `out`. Raises `Rejection` if it may not.
+    #[pyo3(signature = (now, message, values = None))]
+    fn send(
+        &mut self,
+        now: &Bound<'_, PyAny>,
+        message: &Bound<'_, PyAny>,
+        values: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<()> {
+        self.inner.send(self.tick.time(now)?, &*self::message(message, values)?).map_err(rejection)
+    }
+
+    /// Takes in a message or a forward, and says whether it is new. Raises `Rejection` if it is unfit.
+    #[pyo3(signature = (now, message, values = None))]
+    fn receive(
+        &mut self,
+        now: &Bound<'_, PyAny>,
+        message: &Bound<'_, PyAny>,
+        values: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<bool> {
+        Ok(self
+            .inner
+            .receive(self.tick.time(now)?, &*self::message(message, values)?)
+            .map_err(rejection)?
+            == Receipt::New)
+    }
+
+    /// Lets time pass, and with it perhaps deadlines.
+    fn advance(&mut self, now: &Bound<'_, PyAny>) -> PyResult<()> {
+        self.inner.advance(self.tick.time(now)?);
+        Ok(())
+    }
+
+    /// Takes all that there is for the caller to do, which must be done in this order.
+    fn outputs(&mut self, py: Python<'_>) -> PyResult<Vec<Py<PyAny>>> {
+        std::iter::from_fn(|| self.inner.next_output()).map(|output| of_agent(py, output)).collect()
+    }
+
+    /// When to call `advance` if nothing else happens first.
+    fn next_deadline(&self) -> Option<i64> {
+        self.inner.next_deadline()
+    }
+
+    /// What it may send now, everywhere or under one key.
+    #[pyo3(signature = (key = None))]
+    fn enabled(&self, py: Python<'_>, key: Option<&Bound<'_, PyAny>>) -> PyResult<Vec<Draft>> {
+        let drafts = self.read(key, tosca::Agent::enabled, tosca::Agent::enabled_in)?;
+        drafts.into_iter().map(|draft| Draft::of(py, draft)).collect()
+    }
+
+    /// The messages that it has sent or learnt of, by time.
+    #[pyo3(signature = (key = None))]
+    fn history(&self, key: Option<&Bound<'_, PyAny>>) -> PyResult<Vec<Message>> {
+        Ok(self
+            .read(key, tosca::Agent::history, tosca::Agent::history_in)?
+            .into_iter()
+            .map(Message)
+            .collect())
+    }
+
+    /// The state of each commitment that it is a party to.
+    #[pyo3(signature = (key = None))]
+    fn instances(&self, py: Python<'_>, key: Option<&Bound<'_, PyAny>>) -> PyResult<Vec<Instance>> {
+        let instances = self.read(key, tosca::Agent::instances, tosca::Agent::instances_in)?;
+        instances.into_iter().map(|instance| Instance::of(py, instance)).collect()
+    }
+
+    /// What it owes and is owed, the most urgent first.
+    #[pyo3(signature = (key = None))]
+    fn obligations(
+        &self,
+        py: Python<'_>,
+        key: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Vec<Obligation>> {
+        let obligations =
+            self.read(key, tosca::Agent::obligations, tosca::Agent::obligations_in)?;
+        obligations.into_iter().map(|owed| Obligation::of(py, owed)).collect()
+    }
+
+    /// Whether it has anything left to do or to wait for under one key.
+    fn standing(&self, key: &Bound<'_, PyAny>) -> PyResult<Standing> {
+        Ok(self.inner.standing(&self::key(key)?).into())
+    }
+
+    /// What it infers, to compare with another party's view.
+    fn view(&self) -> View {
+        View(self.inner.view())
+    }
+
+    /// The forwards that it is withholding.
+    fn withheld(&self) -> Vec<Message> {
+        self.inner.withheld().cloned().map(Message).collect()
+    }
+
+    /// Queues one withheld forward, or by default all of them.
+    #[pyo3(signature = (forward = None))]
+    fn release(&mut self, forward: Option<&Message>) {
+        self.inner.release(|withheld| forward.is_none_or(|forward| forward.0 == *withheld));
+    }
+
+    /// Drops the messages that carry a key, and says whether there were any.
+    fn forget(&mut self, key: &Bound<'_, PyAny>) -> PyResult<bool> {
+        Ok(self.inner.forget(&self::key(key)?))
+    }
+
+    /// Drops every finished enactment with no message since `before`, and counts them.
+    fn forget_finished(&mut self, before: &Bound<'_, PyAny>) -> PyResult<usize> {
+        Ok(self.inner.forget_finished(self.tick.time(before)?))
+    }
+
+    /// A whole journal for its present state, to replace one that has grown long.
+    fn snapshot(&self) -> String {
+        self.inner.snapshot()
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<Agent {}>", self.inner.role())
+    }
+}
+
+impl Agent {
+    fn read<T>(
+        &self,
+        key: Option<&Bound<'_, PyAny>>,
+        all: fn(&tosca::Agent) -> T,
+        under: fn(&tosca::Agent, &tosca::Key) -> T,
+    ) -> PyResult<T> {
+        Ok(key
+            .map(self::key)
+            .transpose()?
+            .map_or_else(|| all(&self.inner), |key| under(&self.inner, &key)))
+    }
+}

@@ -1,0 +1,42 @@
+//! The Python module `tosca_agents._native`. It converts values, and leaves all else to `tosca`.
+
+mod agent;
+mod commitments;
+mod errors;
+mod log;
+mod message;
+mod node;
+mod outputs;
+mod protocol;
+mod record;
+mod search;
+mod states;
+mod synthesis;
+mod time;
+mod values;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::agent::Agent;
+    #[pymodule_export]
+    use crate::commitments::{Commitments, Tracker};
+    #[pymodule_export]
+    use crate::errors::{Diagnostic, Error, Rejection};
+    #[pymodule_export]
+    use crate::log::{Audit, Log};
+    #[pymodule_export]
+    use crate::message::{Kiko, Message, Packet};
+    #[pymodule_export]
+    use crate::node::Node;
+    #[pymodule_export]
+    use crate::outputs::{Change, Journal, Notice, Refused, Silent, Transmit, TransmitPacket};
+    #[pymodule_export]
+    use crate::protocol::{Answer, Parameter, Protocol, Report, Run, Schema, Step};
+    #[pymodule_export]
+    use crate::states::{Draft, Instance, Misalignment, Obligation, Standing, View};
+    #[pymodule_export]
+    use crate::synthesis::{Forward, Judgment, Review, Synthesis, synthesize};
+}

@@ -1,0 +1,167 @@
+//! What agents and nodes give their callers to do.
+
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyNotImplementedError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use tosca::{NodeOutput, Output};
+
+use crate::message::{Message, Packet};
+use crate::record::record;
+use crate::values::{dict, parties_dict};
+
+record! {
+    /// From an agent: deliver the message to a role.
+    Transmit {
+        /// The role that it is for.
+        to: String,
+        /// What to deliver.
+        message: Py<Message>,
+    }
+}
+
+record! {
+    /// A lifecycle event is inferred, has moved in time, or is retracted.
+    Change {
+        /// The commitment's name.
+        commitment: String,
+        /// The values of its keys.
+        key: Py<PyDict>,
+        /// `created`, `detached`, `discharged`, `expired` or `violated`.
+        state: &'static str,
+        /// Its tick, or `None` if it is retracted.
+        time: Option<i64>,
+        /// The tick that it had before, if any.
+        previous: Option<i64>,
+    }
+}
+
+impl Change {
+    pub(crate) fn of(py: Python<'_>, change: tosca::Change) -> PyResult<Self> {
+        Ok(Self {
+            commitment: change.commitment().to_owned(),
+            key: dict(py, change.key().values())?,
+            state: change.state().name(),
+            time: change.time(),
+            previous: change.previous(),
+            text: Box::new(change),
+        })
+    }
+}
+
+record! {
+    /// Append to the journal, and make that durable before handling any other kind of output.
+    Journal {
+        /// Whole lines, with their line breaks.
+        lines: String,
+    }
+}
+
+record! {
+    /// From a node: try to deliver the packet to a party.
+    TransmitPacket {
+        /// The party that it is for.
+        to: String,
+        /// What to deliver.
+        packet: Py<Packet>,
+    }
+}
+
+record! {
+    /// From a node: act on the change, and then confirm its number.
+    Notice {
+        /// It is the same each time the notice is reported.
+        number: u64,
+        /// What changed.
+        change: Py<Change>,
+        /// The party that plays each role.
+        parties: Py<PyDict>,
+        /// The party that owes.
+        debtor: String,
+        /// The party that is owed.
+        creditor: String,
+    }
+}
+
+impl Notice {
+    pub(crate) fn of(py: Python<'_>, notice: tosca::Notice) -> PyResult<Self> {
+        Ok(Self {
+            number: notice.number(),
+            change: Py::new(py, Change::of(py, notice.change().clone())?)?,
+            parties: parties_dict(py, notice.parties())?,
+            debtor: notice.debtor().to_owned(),
+            creditor: notice.creditor().to_owned(),
+            text: Box::new(notice),
+        })
+    }
+}
+
+record! {
+    /// From a node: a peer will never accept a message, so it is no longer repeated.
+    Refused {
+        /// The party that refused.
+        by: String,
+        /// What was sent.
+        packet: Py<Packet>,
+        /// As the `kind` of a `Rejection`.
+        kind: &'static str,
+        /// The reason, in the peer's words.
+        cause: String,
+    }
+}
+
+record! {
+    /// From a node: a party has answered nothing for a long time.
+    Silent {
+        /// Its name.
+        party: String,
+    }
+}
+
+fn journal(py: Python<'_>, lines: String) -> PyResult<Py<PyAny>> {
+    Journal { text: Box::new(lines.clone()), lines }.into_py_any(py)
+}
+
+pub(crate) fn of_agent(py: Python<'_>, output: Output) -> PyResult<Py<PyAny>> {
+    match output {
+        Output::Transmit { to, message } => Transmit {
+            to: to.to_string(),
+            text: Box::new(message.clone()),
+            message: Py::new(py, Message(message))?,
+        }
+        .into_py_any(py),
+        Output::Change(change) => Change::of(py, change)?.into_py_any(py),
+        Output::Journal(lines) => journal(py, lines),
+        other => Err(PyNotImplementedError::new_err(format!("{other:?}"))),
+    }
+}
+
+pub(crate) fn of_node(py: Python<'_>, output: NodeOutput) -> PyResult<Py<PyAny>> {
+    match output {
+        NodeOutput::Transmit { to, packet } => TransmitPacket {
+            to: to.to_string(),
+            text: Box::new(packet.message().clone()),
+            packet: Py::new(py, Packet(packet))?,
+        }
+        .into_py_any(py),
+        NodeOutput::Change(notice) => Notice::of(py, notice)?.into_py_any(py),
+        NodeOutput::Journal(lines) => journal(py, lines),
+        NodeOutput::Refused { by, packet, rejection } => {
+            let packet = Py::new(py, Packet(packet))?;
+            let kind = rejection.kind().name();
+            Refused {
+                by: by.to_string(),
+                packet,
+                kind,
+                cause: rejection.to_string(),
+                text: Box::new(rejection),
+            }
+            .into_py_any(py)
+        }
+        NodeOutput::Silent { party } => {
+            Silent { party: party.to_string(), text: Box::new(format!("{party} is silent")) }
+                .into_py_any(py)
+        }
+        other => Err(PyNotImplementedError::new_err(format!("{other:?}"))),
+    }
+}

@@ -1,0 +1,109 @@
+//! Python's values, dicts and text, to and from tosca's.
+
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyMapping, PyString};
+use pyo3::{IntoPyObjectExt, intern};
+use tosca::{Key, Parties, Value};
+
+use crate::errors::error;
+
+/// What is not a plain scalar goes through JSON, which keeps every digit of a long integer.
+pub(crate) fn value(object: &Bound<'_, PyAny>) -> PyResult<Value> {
+    if let Ok(text) = object.cast::<PyString>() {
+        return Ok(text.to_str()?.into());
+    } else if let Ok(truth) = object.cast::<PyBool>() {
+        return Ok(truth.is_true().into());
+    } else if let Ok(number) = object.cast::<PyFloat>()
+        && number.value().is_finite()
+    {
+        return Ok(number.value().into());
+    } else if object.is_instance_of::<PyInt>()
+        && let Ok(number) = object.extract::<i64>()
+    {
+        return Ok(number.into());
+    }
+    let py = object.py();
+    let options = PyDict::new(py);
+    options.set_item("allow_nan", false)?;
+    let json: String = py
+        .import("json")?
+        .call_method(intern!(py, "dumps"), (object,), Some(&options))?
+        .extract()?;
+    tosca::json::value(&json).map_err(error)
+}
+
+pub(crate) fn object<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
+    if let Some(number) = value.as_i64() {
+        number.into_bound_py_any(py)
+    } else if let Some(text) = value.as_str() {
+        text.into_bound_py_any(py)
+    } else {
+        py.import("json")?.call_method1(intern!(py, "loads"), (value.to_string(),))
+    }
+}
+
+/// Folds the items of any mapping from names to values.
+pub(crate) fn fold<T>(
+    mapping: &Bound<'_, PyAny>,
+    start: T,
+    mut add: impl FnMut(T, &str, Value) -> T,
+) -> PyResult<T> {
+    // Converting a value can run Python code, which must not change what is being read.
+    let items = match mapping.cast::<PyDict>() {
+        Ok(dict) => dict.copy()?,
+        Err(_) => {
+            let dict = PyDict::new(mapping.py());
+            dict.update(mapping.cast::<PyMapping>()?)?;
+            dict
+        }
+    };
+    items.iter().try_fold(start, |so_far, (name, item)| {
+        Ok(add(so_far, name.cast::<PyString>()?.to_str()?, value(&item)?))
+    })
+}
+
+pub(crate) fn dict<'v>(
+    py: Python<'_>,
+    values: impl Iterator<Item = (&'v str, &'v Value)>,
+) -> PyResult<Py<PyDict>> {
+    let dict = PyDict::new(py);
+    for (name, value) in values {
+        dict.set_item(name, object(py, value)?)?;
+    }
+    Ok(dict.unbind())
+}
+
+pub(crate) fn key(mapping: &Bound<'_, PyAny>) -> PyResult<Key> {
+    let add = |key: Option<Key>, name: &str, value| {
+        Some(match key {
+            Some(key) => key.with(name, value),
+            None => Key::new(name, value),
+        })
+    };
+    fold(mapping, None, add)?
+        .ok_or_else(|| PyValueError::new_err("a key needs at least one parameter"))
+}
+
+pub(crate) fn parties(mapping: &Bound<'_, PyAny>) -> PyResult<Parties> {
+    Ok(Parties::new(mapping.cast::<PyMapping>()?.items()?.extract::<Vec<(String, String)>>()?))
+}
+
+pub(crate) fn parties_dict(py: Python<'_>, parties: &Parties) -> PyResult<Py<PyDict>> {
+    let dict = PyDict::new(py);
+    for (role, party) in parties.iter() {
+        dict.set_item(role, party)?;
+    }
+    Ok(dict.unbind())
+}
+
+/// The contents of a file, as `str` or `bytes`.
+pub(crate) fn bytes<'a>(text: &'a Bound<'_, PyAny>) -> PyResult<&'a [u8]> {
+    if let Ok(bytes) = text.cast::<PyBytes>() {
+        return Ok(bytes.as_bytes());
+    }
+    let text = text
+        .cast::<PyString>()
+        .map_err(|_| PyTypeError::new_err("expected the text itself, as str or bytes"))?;
+    Ok(text.to_str()?.as_bytes())
+}

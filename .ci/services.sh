@@ -17,7 +17,7 @@ install_reference() {
   local python
   for python in ${PYTHON:-} python3 python3.{12..15} "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.1[2-9]*/bin/python; do
     if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 12))'; then
-      "$python" -m venv "$scratch/reference" && "$reference/pip" install -q bspl==1.1.0
+      "$python" -m venv "$scratch/reference" && "$reference/pip" install -q bspl==1.1.0 'mcp>=2,<3' maturin mypy pytest ruff types-jsonschema
       return
     fi
   done

@@ -69,7 +69,7 @@ def compare_checks(file: Path) -> None:
         text = workload("family", family, blocks, "none")
         file.write_text(text)
         limited = ["timeout", str(PATIENCE), *REFERENCE, str(file)]
-        theirs = median(9 if (family, blocks) == TEN_MESSAGES else 1, lambda: seconds(limited, (0, 124)))
+        theirs = median(9 if (family, blocks) == TEN_MESSAGES else 1, partial(seconds, limited, (0, 124)))
         ours = median(200, lambda: seconds([*TOSCA, str(file)]))
         over = "over " if theirs >= PATIENCE else ""
         cells = f"{over}{theirs:.2f} s | {ours * 1000:.2f} ms | {over}{theirs / ours:,.0f}"
@@ -85,8 +85,10 @@ def show_growth(file: Path) -> None:
 
     print("\n| Family | Messages | 200 blocks | 2,000 blocks | Growth | Peak memory |\n|---|--:|--:|--:|--:|--:|")
     for family in FAMILIES:
-        rows = [(measure(family, 200, fault), measure(family, 2000, fault), int(workload("peak", file))) for fault in FAULTS]
-        small, large, peak = map(max, zip(*rows))
+        rows = [
+            (measure(family, 200, fault), measure(family, 2000, fault), int(workload("peak", file))) for fault in FAULTS
+        ]
+        small, large, peak = map(max, zip(*rows, strict=True))
         growth = max(row[1] / row[0] for row in rows)
         cells = f"{small * 1000:.1f} ms | {large * 1000:.0f} ms | {growth:.1f} | {peak / 1e6:.0f} MB"
         print(f"| {family} | {file.read_text().count('->'):,} | {cells} |", flush=True)
@@ -103,13 +105,17 @@ def show_parties(file: Path) -> None:
             check = median(3, lambda: seconds([*TOSCA, str(file)], (0, 1)))
             fmt = median(11, lambda: seconds([TOSCA[0], "fmt", "--check", str(file)], (0, 1)))
             rows.append((check, check / fmt, int(workload("peak", file))))
-        check, ratio, peak = map(max, zip(*rows))
+        check, ratio, peak = map(max, zip(*rows, strict=True))
         cells = f"{check * 1000:.0f} ms | {ratio:.1f} | {peak / 1e6:.0f} MB"
         print(f"| {name} | {file.read_text().count('->'):,} | {cells} |", flush=True)
 
 
 def purchases(orders: int) -> list[tuple[str, dict[str, object]]]:
-    fixed: dict[str, dict[str, object]] = {"quote": {"item": "lamp", "price": 30}, "pay": {"price": 30, "sum": 30}, "ship": {"item": "lamp", "sum": 30}}
+    fixed: dict[str, dict[str, object]] = {
+        "quote": {"item": "lamp", "price": 30},
+        "pay": {"price": 30, "sum": 30},
+        "ship": {"item": "lamp", "sum": 30},
+    }
     return [
         (name, {"order": order, **values, **({"parcel": order} if name == "ship" else {})})
         for name, values in fixed.items()
@@ -125,7 +131,9 @@ def store_seconds(orders: int) -> float:
     start = time.perf_counter()
     for message in messages:
         is_new = not store.is_duplicate(message)
-        if not (is_new and (store.check_emissions([message]) if message.schema is pay else store.check_integrity(message))):
+        if not (
+            is_new and (store.check_emissions([message]) if message.schema is pay else store.check_integrity(message))
+        ):
             sys.exit(f"the store refused {message}")
         store.add(message)
     return (time.perf_counter() - start) / len(messages)
@@ -136,11 +144,13 @@ def agent_seconds(keys: int, count: int) -> float:
 
 
 def compare_runtimes() -> None:
-    print("\n| Open | `Store` | One key | Ratio | Bytes each | Two keys | Of one key | Bytes each |\n" + "|--:" * 8 + "|")
+    print(
+        "\n| Open | `Store` | One key | Ratio | Bytes each | Two keys | Of one key | Bytes each |\n" + "|--:" * 8 + "|"
+    )
     for count in (10_000, 100_000):
         # In turn, so that a change in the machine's load falls on all three.
         rounds = [(store_seconds(count), agent_seconds(1, count), agent_seconds(2, count)) for _ in range(5)]
-        theirs, one, two = map(statistics.median, zip(*rounds))
+        theirs, one, two = map(statistics.median, zip(*rounds, strict=True))
         order, line = (int(workload("bytes", keys, count)) for keys in (1, 2))
         cells = f"{1 / one:,.0f} | {theirs / one:.0f} | {order} | {1 / two:,.0f} | {one / two:.0%} | {line}"
         print(f"| {count:,} | {1 / theirs:,.0f} | {cells} |", flush=True)
@@ -184,7 +194,9 @@ def compare_queries(file: Path) -> None:
     for count in (6, 8):
         lines = [f"B -> A: {side}{i}[in id, out x{i}]" for i in range(count) for side in ("left", "right")]
         public = ", ".join(f"out x{i}" for i in range(count))
-        file.write_text("\n".join(["P {", "roles A, B", f"parameters out id key, {public}", "A -> B: go[out id]", *lines, "}"]))
+        file.write_text(
+            "\n".join(["P {", "roles A, B", f"parameters out id key, {public}", "A -> B: go[out id]", *lines, "}"])
+        )
         query = "no left0 or no right0"
         theirs = seconds([sys.executable, "-c", MAMBO, str(file), query])
         ours = median(50, partial(seconds, [TOSCA[0], "query", str(file), query, "--expect", "all"]))
@@ -197,7 +209,10 @@ def compare_queries(file: Path) -> None:
         a, b, c = names[3], names[len(names) // 2], names[-1]
         queries = [f"{a} . {b} . {c}", f"no {c} or {a} . {c}", f"({a} or {c}) . {b} and no {c}"]
         slowest = max(median(3, partial(seconds, [TOSCA[0], "query", str(file), query])) for query in queries)
-        print(f"| {name} | {slowest * 1000:.0f} ms | {slowest / median(3, partial(seconds, [*TOSCA, str(file)])):.1f} |", flush=True)
+        print(
+            f"| {name} | {slowest * 1000:.0f} ms | {slowest / median(3, partial(seconds, [*TOSCA, str(file)])):.1f} |",
+            flush=True,
+        )
 
 
 def compare_states(folder: Path) -> None:
@@ -206,7 +221,10 @@ def compare_states(folder: Path) -> None:
         workload("files", keys, 333_334, folder)
         bspl, cupid, log, table = (str(folder / name) for name in ("p.bspl", "p.cupid", "log.jsonl", "log.csv"))
         with open(log) as lines:
-            rows = [{"time": event["time"], "message": event["message"], **event["values"]} for event in map(json.loads, lines)]
+            rows = [
+                {"time": event["time"], "message": event["message"], **event["values"]}
+                for event in map(json.loads, lines)
+            ]
         with open(table, "w", newline="") as output:
             writer = csv.DictWriter(output, list({name: None for row in rows for name in row}))
             writer.writeheader()
@@ -217,7 +235,9 @@ def compare_states(folder: Path) -> None:
 
 
 def main() -> None:
-    subprocess.run(["cargo", "build", "-q", "--release", "-p", "tosca-cli", "-p", "tosca-benches"], cwd=ROOT, check=True)
+    subprocess.run(
+        ["cargo", "build", "-q", "--release", "-p", "tosca-cli", "-p", "tosca-benches"], cwd=ROOT, check=True
+    )
     # The reference can take all the memory there is. Children inherit the limit.
     resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
     with tempfile.TemporaryDirectory() as folder:

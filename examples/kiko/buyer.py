@@ -36,8 +36,6 @@ async def main(text: str, name: str, *peers: str) -> None:
     async def deposit(offer: Message) -> None:
         values = {"order": offer["order"], "price": offer["price"], "funds": offer["price"]}
         await adapter.send(Message(schemas["deposit"], values, adapter=adapter, system="escrow"))
-        forward = values | {"fwdBuyerSellerDepositID": f"forward {offer['order']}"}
-        await adapter.send(Message(schemas["fwdBuyerSellerDeposit"], forward, adapter=adapter, system="escrow"))
 
     @adapter.reaction(schemas["deliver"])
     async def accept(delivery: Message) -> None:

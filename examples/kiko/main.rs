@@ -9,11 +9,11 @@ use std::net::{SocketAddr, UdpSocket};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, SystemTime};
 
-use tosca::{Agent, Kiko, Output, State, Synthesis};
-use tosca_examples::{Failure, ROLES, decide, escrow, offer};
+use tosca::{Agent, Kiko, Output, State, Synthesis, Synthesizer};
+use tosca_examples::{Failure, ROLES, decide, escrow_with, offer};
 
 fn main() -> Result<(), Failure> {
-    let synthesis = escrow()?;
+    let synthesis = escrow_with(Synthesizer::new().flat(true))?;
     let mut sockets = BTreeMap::new();
     let mut python = Command::new(std::env::args().nth(1).unwrap_or("python3".into()));
     python.args(["-c", include_str!("buyer.py"), &synthesis.to_string(), synthesis.name()]);

@@ -1,14 +1,20 @@
 //! What the escrow programs share: the aligned protocol, and what each role decides.
 
-use tosca::{Agent, Commitments, Message, Protocol, Synthesis, Value};
+use tosca::{Agent, Commitments, Disclosure, Message, Protocol, Synthesis, Synthesizer, Value};
 
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
 
 pub const ROLES: [&str; 4] = ["Buyer", "Seller", "Bank", "Courier"];
 
 pub fn escrow() -> Result<Synthesis, tosca::Error> {
+    escrow_with(Synthesizer::new())
+}
+
+/// The seller hears of the deposit from the bank, and nobody is told more than they need.
+pub fn escrow_with(synthesizer: Synthesizer) -> Result<Synthesis, tosca::Error> {
     let protocol = Protocol::parse(include_str!("../escrow/escrow.bspl"))?;
-    tosca::synthesize(&Commitments::parse(include_str!("../escrow/escrow.cupid"), &protocol)?)
+    let commitments = Commitments::parse(include_str!("../escrow/escrow.cupid"), &protocol)?;
+    synthesizer.forwarder("deposit", "Bank").disclose(Disclosure::Needed).synthesize(&commitments)
 }
 
 /// The seller's first message.
@@ -39,3 +45,7 @@ struct Readme;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/tutorial.md")]
 struct Tutorial;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/agents.md")]
+struct Agents;

@@ -4,12 +4,12 @@ use std::fmt::{self, Display};
 
 use tosca_source::lex::is_word;
 use tosca_source::text::join;
-use tosca_source::{Error, Layout, Limits, Problem, Source};
+use tosca_source::{Error, Layout, Limits, Name, Problem, Source};
+use tosca_types::internal::Quoted;
 
 use crate::ast::{Connective, Edge, Event, File, Formula, Offset};
 use crate::condition::Within;
 use crate::parse::{parse, parse_with_comments};
-use tosca_types::internal::Quoted;
 
 pub fn print(file: &File) -> String {
     lay_out(file, Layout::default())
@@ -142,6 +142,10 @@ impl Display for Edge {
     }
 }
 
+fn party(name: &Name, is_quoted: bool) -> String {
+    if is_quoted { Quoted(&name.text).to_string() } else { name.to_string() }
+}
+
 #[cfg(test)]
 mod tests {
     use tosca_source::{Limits, Source};
@@ -155,8 +159,4 @@ mod tests {
             "commitment K A to B\n  create a and b or c except (d except e)\n  discharge (f or g) where x > (1 + 2) * 3\n"
         );
     }
-}
-
-fn party(name: &tosca_source::Name, is_quoted: bool) -> String {
-    if is_quoted { tosca_types::internal::Quoted(&name.text).to_string() } else { name.to_string() }
 }

@@ -2,6 +2,7 @@
 
 mod commands;
 mod files;
+mod findings;
 mod json;
 mod options;
 mod outcome;

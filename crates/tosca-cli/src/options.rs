@@ -45,7 +45,7 @@ pub(crate) struct Common {
 }
 
 fn code(text: &str) -> Result<&'static str, String> {
-    let all = || Diagnostic::codes().into_iter();
+    let all = Diagnostic::codes;
     all()
         .find(|code| *code == text)
         .ok_or_else(|| format!("the codes are {}", Vec::from_iter(all()).join(", ")))

@@ -54,6 +54,23 @@ fn exit_codes_tell_the_outcomes_apart() {
         ("synth - -", RACE, 2),
         ("sql -", "", 2),
         ("check - --budget 1", RACE, 3),
+        ("query - -claim", RACE, 0),
+        ("query - claim.counter --expect some", RACE, 0),
+        ("query - claim.counter --expect all", RACE, 1),
+        ("query - claim.", RACE, 2),
+        ("query - claim --budget 1", RACE, 3),
+        (
+            "synth examples/referral/referral.bspl examples/referral/referral.cupid --deny discloses",
+            "",
+            1,
+        ),
+        (
+            "synth examples/referral/referral.bspl examples/referral/referral.cupid --deny discloses --disclose needed",
+            "",
+            0,
+        ),
+        ("check - --deny no-such-code", RACE, 2),
+        ("check -", "schema A(x, y) key x  commitment K x to y create A discharge A", 0),
     ] {
         assert_eq!(tosca(arguments, input).0, code, "{arguments}");
     }
@@ -136,6 +153,26 @@ fn a_closed_pipe_is_no_error() {
     drop((child.stdout.take(), child.stderr.take()));
     child.stdin.take().unwrap().write_all(RACE.replace("A, B", "A, B, Unused").as_bytes()).unwrap();
     assert_eq!(child.wait().unwrap().code(), Some(0));
+}
+
+#[cfg(unix)]
+#[test]
+fn output_goes_through_devices_and_links() {
+    let folder = tempfile::tempdir().unwrap();
+    let [log, link, target] = ["log", "link", "target"].map(|name| folder.path().join(name));
+    fs::write(&log, "earlier\n").unwrap();
+    let appending = fs::File::options().append(true).open(&log).unwrap();
+    assert_eq!(
+        finish(command(&format!("synth {ESCROW} -o /dev/stdout")).stdout(appending), "").0,
+        0
+    );
+    std::os::unix::fs::symlink(&target, &link).unwrap();
+    assert_eq!(finish(command(&format!("synth {ESCROW} -o")).arg(&link), "").0, 0);
+    assert!(link.is_symlink());
+    assert_eq!(
+        fs::read_to_string(log).unwrap(),
+        format!("earlier\n{}", fs::read_to_string(target).unwrap())
+    );
 }
 
 /// In a `console` block, a `$ tosca` line is followed by what it prints. `…` stands for any lines.

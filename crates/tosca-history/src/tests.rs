@@ -36,7 +36,6 @@ fn post() -> Vocabulary {
         ],
         roles: Some(Vec::new()),
         determinants: vec![ids(&[ORDER]), ids(&[ORDER, PARCEL]), ids(&[ORDER]), ids(&[ORDER])],
-        ..Vocabulary::default()
     }
 }
 

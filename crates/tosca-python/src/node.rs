@@ -211,6 +211,11 @@ impl Node {
         Ok(self.inner.standing(&scope(party, parties, key)?).into())
     }
 
+    /// The values that a message or a forward has for the keys of every schema, to choose a shard by.
+    fn enactment_of(&self, py: Python<'_>, message: &Message) -> PyResult<Option<Py<PyDict>>> {
+        self.inner.enactment_of(&message.0).map(|key| values::dict(py, key.values())).transpose()
+    }
+
     /// What it infers among some parties, to compare with the view of another of them.
     fn view(&self, parties: &Bound<'_, PyAny>) -> PyResult<View> {
         Ok(View(self.inner.view(&values::parties(parties)?)))

@@ -122,7 +122,9 @@ def test_a_node_repeats_after_a_restart(commitments):
 
 
 def test_logs_trackers_and_sql_agree(commitments):
-    rows = "When,message,order,item,price,funds\n1970-01-01 01:00,offer,7,cello,900,\n1970-01-01 01:01,deposit,7,,900,900"
+    rows = (
+        "When,message,order,item,price,funds\n1970-01-01 01:00,offer,7,cello,900,\n1970-01-01 01:01,deposit,7,,900,900"
+    )
     log = tosca.Log(rows, zone="Europe/Oslo", columns={"time": "When"})
     tracker = tosca.Tracker(commitments)
     tracker.record(0, "offer", OFFER)
@@ -131,9 +133,13 @@ def test_logs_trackers_and_sql_agree(commitments):
     assert log.track(commitments, at=10**6).instances() == tracker.instances()
     database = sqlite3.connect(":memory:")
     database.executescript(commitments.to_sql("sqlite"))
-    database.executescript("INSERT INTO offer VALUES (7, 'cello', 900, 0); INSERT INTO deposit VALUES (7, 900, 900, 60)")
+    database.executescript(
+        "INSERT INTO offer VALUES (7, 'cello', 900, 0); INSERT INTO deposit VALUES (7, 900, 900, 60)"
+    )
     database.execute("UPDATE tosca_clock SET now = 1000000")
-    assert database.execute("SELECT * FROM Delivery_violated").fetchall() == [(7, tracker.instances()[0].states["violated"])]
+    assert database.execute("SELECT * FROM Delivery_violated").fetchall() == [
+        (7, tracker.instances()[0].states["violated"])
+    ]
     audit = log.audit(tosca.synthesize(commitments), assume_delivery=True)
     assert audit.breach is None and "fwdBuyerSellerDeposit" in audit.misalignments[0].remedies[0]
 
@@ -160,7 +166,9 @@ def test_a_search_lets_other_threads_run_and_stops_on_ctrl_c():
 
 
 def test_the_stubs_match_the_module(tmp_path):
-    done = subprocess.run([sys.executable, "-m", "mypy.stubtest", "tosca_agents"], cwd=tmp_path, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "mypy.stubtest", "tosca_agents"], cwd=tmp_path, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stdout
 
 

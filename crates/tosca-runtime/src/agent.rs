@@ -6,13 +6,11 @@ use std::sync::Arc;
 use bspl_syntax::{MessageId, RoleId};
 use cupid_syntax::Value;
 use tosca_history::{Bindings, Checked, Few, Occurrence, all_known, named};
-use tosca_rewrite::{message_of, schema_of};
-use tosca_types::internal::{parts, reject, view};
-use tosca_types::{
-    Change, Clock, Key, Message, Output, Parties, Receipt, Rejection, RejectionKind, View,
-};
+use tosca_rewrite::schema_of;
+use tosca_types::internal::{parts, view};
+use tosca_types::{Change, Clock, Key, Message, Output, Parties, Rejection, View};
 
-use crate::deployment::{Content, Deployment};
+use crate::deployment::Deployment;
 use crate::entry::{Entry, Note, Scribe, Seat};
 use crate::observer::Observer;
 use crate::send::Sender;
@@ -23,15 +21,6 @@ pub struct Settings {
     pub grace: u64,
     pub withhold: bool,
 }
-
-/// A message that contradicts nothing, and is about to change the history.
-pub(crate) struct Arrival<'a> {
-    pub event: Occurrence,
-    pub values: &'a [Option<&'a Value>],
-}
-
-/// It has the last word on an arrival.
-type Gate<'g> = &'g mut dyn FnMut(&Agent, &Arrival<'_>) -> Result<(), Rejection>;
 
 #[derive(Clone)]
 pub struct Agent {
@@ -45,7 +34,7 @@ pub struct Agent {
     pub(crate) scribe: Option<Scribe>,
     pub(crate) seat: Option<Seat>,
     /// Empty between calls, and kept for its capacity.
-    changes: Vec<Change>,
+    pub(crate) changes: Vec<Change>,
 }
 
 impl Agent {
@@ -102,110 +91,6 @@ impl Agent {
         view(self.role().clone(), self.observer.engine().instances(&[]))
     }
 
-    pub fn receive(&mut self, now: i64, message: &Message) -> Result<Receipt, Rejection> {
-        self.receive_if(now, message, &mut |_, _| Ok(()))
-    }
-
-    pub(crate) fn receive_if(
-        &mut self,
-        now: i64,
-        message: &Message,
-        gate: Gate<'_>,
-    ) -> Result<Receipt, Rejection> {
-        let stamp = message.stamp();
-        let (schema, values) = match self.deployment.incoming(message, self.role) {
-            Ok(incoming) => incoming,
-            Err(refusal) => {
-                let [narrow, whole] =
-                    self.deployment.fuller_copy(message, self.role).ok_or(refusal)?;
-                let receipt = self.arrive(now, stamp, &whole, gate)?;
-                self.arrive(now, stamp, &narrow, &mut |_, _| Ok(()))?;
-                return Ok(receipt);
-            }
-        };
-        match self.deployment.content(schema, values) {
-            Some(content) if self.deployment.protocol()[content.message].sender != self.role => {
-                self.arrive(now, stamp, &content, gate)
-            }
-            _ => self.receive_own(now, message),
-        }
-    }
-
-    fn arrive(
-        &mut self,
-        now: i64,
-        stamp: Option<i64>,
-        content: &Content<'_>,
-        gate: Gate<'_>,
-    ) -> Result<Receipt, Rejection> {
-        let schema = schema_of(content.message);
-        let checked = self.observer.check(schema, &content.values)?;
-        let time = stamp.filter(|_| self.settings.clock == Clock::Sent).unwrap_or(now);
-        let stamped = stamp.is_some() || self.settings.clock != Clock::Sent;
-        let mut event = Occurrence { schema, time, open: content.open, stamped };
-        if let Some(earlier) = checked.earlier {
-            // Otherwise a peer could move a deadline, just by repeating itself.
-            if earlier.stamped || !event.stamped {
-                event = Occurrence { open: event.open, ..earlier };
-            }
-            if event.stamped == earlier.stamped
-                && (earlier.open || !event.open)
-                && !self.adds_values(checked, content)
-            {
-                self.advance(now);
-                return Ok(Receipt::Duplicate);
-            }
-        }
-        gate(self, &Arrival { event, values: &content.values })?;
-        self.take_in(now, checked, event, &content.values, stamp.unwrap_or(now));
-        Ok(if checked.earlier.is_some() { Receipt::Duplicate } else { Receipt::New })
-    }
-
-    fn adds_values(&self, checked: Checked, content: &Content<'_>) -> bool {
-        let attributes = &self.deployment.catalog.vocabulary[schema_of(content.message)].attributes;
-        let known = checked.record.map(|record| self.observer.history().values(record, attributes));
-        known.is_none_or(|known| {
-            known
-                .iter()
-                .zip(&content.values)
-                .any(|(known, given)| known.is_none() && given.is_some())
-        })
-    }
-
-    /// Adds a checked message from another role, and queues the forwards of it that this role owes.
-    pub(crate) fn take_in(
-        &mut self,
-        now: i64,
-        checked: Checked,
-        event: Occurrence,
-        values: &[Option<&Value>],
-        stamp: i64,
-    ) {
-        let is_news = checked.earlier.is_none_or(|earlier| earlier.time != event.time);
-        self.observer.insert(checked, event, values);
-        self.observer.advance(now, &mut self.changes);
-        let is_forwarder =
-            self.deployment.routes_from(message_of(event.schema), self.role).next().is_some();
-        self.note(Entry::Received(event, values, is_forwarder.then_some(stamp)));
-        if is_forwarder && is_news {
-            self.queue_forwards(checked, message_of(event.schema), values, stamp);
-        }
-        self.report_changes();
-    }
-
-    /// A role's message to itself is in its history from the moment it is sent.
-    fn receive_own(&mut self, now: i64, message: &Message) -> Result<Receipt, Rejection> {
-        let (schema, values) = self.deployment.incoming(message, self.role)?;
-        if self.deployment.part_of(schema).is_none()
-            && self.observer.check(schema_of(schema), &values)?.earlier.is_none()
-        {
-            let cause = format!("`{}` never sent itself this `{}`", self.role(), message.name());
-            return Err(reject(RejectionKind::NeverSent, None, cause));
-        }
-        self.advance(now);
-        Ok(Receipt::Duplicate)
-    }
-
     /// Returns the schema and values of what was sent.
     pub fn send(
         &mut self,
@@ -243,7 +128,7 @@ impl Agent {
         Ok(())
     }
 
-    fn queue_forwards(
+    pub(crate) fn queue_forwards(
         &mut self,
         checked: Checked,
         message: MessageId,
@@ -336,8 +221,7 @@ impl Agent {
     }
 
     pub fn owes_under(&self, key: &Key) -> bool {
-        self.owed()
-            .any(|message| key.values().all(|(name, value)| message.get(name) == Some(value)))
+        self.owed().any(|message| self.deployment.lies_under(message, key))
     }
 
     /// What has yet to be handed to the caller.
@@ -349,14 +233,14 @@ impl Agent {
         queued.chain(&self.withheld)
     }
 
-    fn report_changes(&mut self) {
+    pub(crate) fn report_changes(&mut self) {
         if let Some(seat) = &mut self.seat {
             seat.next_notice += self.changes.len() as u64;
         }
         self.outputs.extend(self.changes.drain(..).map(Output::Change));
     }
 
-    fn note(&mut self, entry: Entry<'_>) {
+    pub(crate) fn note(&mut self, entry: Entry<'_>) {
         if let Some(line) = self.line(entry) {
             self.outputs.push_back(Output::Journal(line));
         }

@@ -5,23 +5,26 @@ use std::sync::{Arc, OnceLock};
 use bspl_syntax::{MessageId, ParameterId, Protocol, RoleId, Use};
 use cupid_eval::Schedule;
 use cupid_syntax::{CommitmentId, Value};
-use smallvec::SmallVec;
+
 use tosca_compose::{Route, Synthesis};
 use tosca_history::{Catalog, Values};
 use tosca_rewrite::{message_of, schema_of, vocabulary};
 use tosca_source::text::{join, quoted};
 use tosca_source::{Code, Map, Problem, composed};
-use tosca_types::internal::{MessageParts, assemble, key, parts, reject};
+use tosca_types::internal::{MessageParts, assemble, key, reject};
 use tosca_types::{Key, Message, Rejection, RejectionKind};
 
 use crate::contract::Contract;
+use crate::transmission::{KeyCarriers, key_carriers};
 
 pub struct Deployment {
     pub synthesis: Arc<Synthesis>,
     pub contract: Arc<Contract>,
     /// The schemas of the output, of which the first are those of the input.
     pub catalog: Catalog,
-    role_ids: Map<Arc<str>, RoleId>,
+    pub(crate) role_ids: Map<Arc<str>, RoleId>,
+    /// By message of the output.
+    pub(crate) key_carriers: Vec<KeyCarriers>,
     /// By role.
     parts: Vec<Part>,
     /// By message of the output: its forwards, and the forward that it is part of.
@@ -54,53 +57,7 @@ pub(crate) struct Delivery {
     pub to: RoleId,
 }
 
-/// Identifies a message of the output on its way to one role, in the terms that an answer repeats.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Transmission {
-    /// Those that every schema has come first.
-    pub keys: SmallVec<[Value; 1]>,
-    message: MessageId,
-    to: RoleId,
-}
-
-impl Transmission {
-    /// None whose keys start with these is less.
-    pub(crate) fn first_under(keys: &[Value]) -> Self {
-        Self { keys: keys.into(), message: MessageId::new(0), to: RoleId::new(0) }
-    }
-}
-
 impl Deployment {
-    pub(crate) fn transmission(&self, message: &Message) -> Option<Transmission> {
-        let schema = self.catalog.choose(message, Ok).ok()?;
-        let vocabulary = &self.catalog.vocabulary;
-        let common = &self.contract.model.common_keys;
-        let keys =
-            common.iter().chain(vocabulary[schema].keys.iter().filter(|key| !common.contains(key)));
-        Some(Transmission {
-            keys: keys.map(|&key| message.get(&vocabulary[key]).cloned()).collect::<Option<_>>()?,
-            message: message_of(schema),
-            to: *self.role_ids.get(message.recipient()?)?,
-        })
-    }
-
-    /// As much of a message as an answer needs. That is all of it, if its keys are unknown.
-    pub(crate) fn keys_alone(&self, message: &Message) -> Message {
-        let vocabulary = &self.catalog.vocabulary;
-        let Ok(schema) = self.catalog.choose(message, Ok) else { return message.clone() };
-        let MessageParts { name, values, sender, recipient, variant, .. } = parts(message);
-        let is_key =
-            |name: &Arc<str>| vocabulary[schema].keys.iter().any(|&key| vocabulary[key] == *name);
-        assemble(MessageParts {
-            name: name.clone(),
-            values: values.iter().filter(|pair| is_key(&pair.0)).cloned().collect(),
-            sender: sender.clone(),
-            recipient: recipient.clone(),
-            stamp: None,
-            variant: *variant,
-        })
-    }
-
     pub fn new(synthesis: Arc<Synthesis>, contract: Arc<Contract>) -> Self {
         let protocol = &synthesis.output;
         let mut routes_of = vec![Vec::new(); protocol.messages.len()];
@@ -125,7 +82,11 @@ impl Deployment {
             }
         }
         let catalog = Catalog::new(vocabulary(protocol), &contract.limits);
-        Self { synthesis, contract, catalog, role_ids, parts, routes_of, part_of }
+        let carriers = |id: MessageId| {
+            key_carriers(protocol, id, part_of[id.index()].as_ref(), &contract.model.common_keys)
+        };
+        let key_carriers = protocol.message_ids().map(carriers).collect();
+        Self { key_carriers, synthesis, contract, catalog, role_ids, parts, routes_of, part_of }
     }
 
     pub fn protocol(&self) -> &Protocol {

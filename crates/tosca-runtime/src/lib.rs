@@ -14,7 +14,9 @@ pub mod kiko;
 mod node;
 mod observer;
 mod reading;
+mod receive;
 mod send;
+mod transmission;
 
 pub use agent::{Agent, Settings};
 pub use contract::Contract;

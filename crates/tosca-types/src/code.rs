@@ -64,6 +64,7 @@ codes! {
     Refused = "refused",
     Retractable = "retractable",
     Schema = "schema",
+    SerialDate = "serial-date",
     SkippedRows = "skipped-rows",
     SqlName = "sql-name",
     SqlText = "sql-text",

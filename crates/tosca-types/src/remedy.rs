@@ -61,9 +61,10 @@ impl Remedy {
 impl fmt::Display for Remedy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let RemedyParts { message, original, key, from, to, in_transit } = &self.0;
-        match in_transit {
-            true => write!(f, "{to} receives {message}({key}), which {from} has sent"),
-            false => write!(f, "{from} forwards {original}({key}) to {to}, as {message}"),
+        if *in_transit {
+            write!(f, "{to} receives {message}({key}), which {from} has sent")
+        } else {
+            write!(f, "{from} forwards {original}({key}) to {to}, as {message}")
         }
     }
 }

@@ -272,7 +272,7 @@ mod tests {
             Value::from("0"),
             null(),
         ];
-        assert!(rising.windows(2).all(|pair| pair[0] < pair[1] && pair[1] > pair[0]));
+        assert!(rising.windows(2).all(|pair| pair[0] < pair[1] && pair[1].cmp(&pair[0]).is_gt()));
     }
 
     #[test]

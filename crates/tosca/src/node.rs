@@ -6,7 +6,7 @@ use tosca_runtime::NodeSettings;
 use tosca_types::internal::view;
 
 use crate::{
-    Draft, Error, Instance, Message, NodeOutput, Notice, Obligation, Packet, Parties, Receipt,
+    Draft, Error, Instance, Key, Message, NodeOutput, Notice, Obligation, Packet, Parties, Receipt,
     Rejection, Scope, Standing, Synthesis, View,
 };
 
@@ -150,6 +150,12 @@ impl Node {
     /// Whether it has anything left to do or to wait for, in the enactments that it holds.
     pub fn standing(&self, scope: &Scope) -> Standing {
         self.0.standing(scope)
+    }
+
+    /// The values that a message or a forward has for the keys of every schema, to choose a shard by.
+    /// `None` if it does not fit the protocol.
+    pub fn enactment_of(&self, message: &Message) -> Option<Key> {
+        self.0.enactment_of(message)
     }
 
     /// Its instances among some parties, to compare with those of another of them.

@@ -24,6 +24,9 @@ pub fn zone(name: &str) -> Result<Zone, Problem> {
     })
 }
 
+/// A spreadsheet counts days from 1900, so these are the years from 1982 to 2064.
+const SERIAL_DATES: Range<i64> = 30_000..60_000;
+
 #[derive(Debug)]
 pub(super) struct Times {
     tick: Tick,
@@ -31,6 +34,8 @@ pub(super) struct Times {
     pub last: Option<i64>,
     pub has_dates: bool,
     first_without_offset: Option<Range<usize>>,
+    has_fractions: bool,
+    could_all_be_days: bool,
 }
 
 impl Times {
@@ -41,6 +46,8 @@ impl Times {
             last: None,
             has_dates: false,
             first_without_offset: None,
+            has_fractions: false,
+            could_all_be_days: tick == Tick::default(),
         })
     }
 
@@ -59,10 +66,22 @@ impl Times {
             Problem::error(Code::Time, format!("the time `{}` {cause}", clipped(text, 60)))
         })?;
         self.last = self.last.max(Some(time));
+        self.could_all_be_days &= !self.has_dates && SERIAL_DATES.contains(&time);
+        self.has_fractions |= self.could_all_be_days && text.contains(['.', ',']);
         Ok(time)
     }
 
     pub(super) fn warning(&self, source: &Source) -> Option<Problem> {
+        if self.could_all_be_days && self.has_fractions {
+            let text = format!(
+                "the times in {} look like a spreadsheet's days, but are read as seconds",
+                source.name()
+            );
+            return Some(
+                Problem::warning(Code::SerialDate, text)
+                    .help("save that column as dates, with the year first"),
+            );
+        }
         let problem = Problem::warning(Code::NoZone, "dates without an offset are taken as UTC");
         Some(
             problem

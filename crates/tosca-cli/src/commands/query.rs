@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 use tosca::Answer;
 
-use crate::commands::check::indented;
+use crate::findings::indented;
 use crate::options::{RunFormat, Session};
 use crate::outcome::{Failure, Status, report};
 use crate::{files, json, progress};

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 use tosca::Synthesis;
 
-use super::check;
+use crate::findings;
 use crate::options::{Forwarding, Session};
 use crate::outcome::{Failure, Status, report};
 use crate::{files, json, progress};
@@ -51,11 +51,9 @@ pub(crate) fn run(args: &Args, session: &Session) -> Result<Status, Failure> {
     let synthesizer = args.forwarding.synthesizer(progress::verifier(args.budget));
     let synthesis = synthesizer.flat(args.flat).verify(!args.no_verify).synthesize(&commitments)?;
     session.warn(synthesis.warnings());
-    report(
-        synthesis.report().into_iter().flat_map(check::failures).map(|(fault, run)| {
-            format!("The input is {fault}:\n{}", check::indented(run).trim_end())
-        }),
-    );
+    report(synthesis.report().into_iter().flat_map(findings::failures).map(|(fault, run)| {
+        format!("The input is {fault}:\n{}", findings::indented(run).trim_end())
+    }));
     let text = if session.json {
         as_json(&synthesis, args.explain)
     } else {

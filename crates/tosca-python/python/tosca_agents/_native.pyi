@@ -11,7 +11,45 @@ _State: TypeAlias = Literal["created", "detached", "discharged", "expired", "vio
 _Clock: TypeAlias = Literal["sent", "observed"]
 _GraphFormat: TypeAlias = Literal["dot", "mermaid"]
 
-__all__ = ["Agent", "Answer", "Audit", "Change", "Commitments", "Diagnostic", "Draft", "Error", "Forward", "Instance", "Journal", "Judgment", "Kiko", "Log", "Message", "Misalignment", "Node", "Notice", "Obligation", "Packet", "Parameter", "Protocol", "Refused", "Rejection", "Report", "Review", "Run", "Schema", "Silent", "Standing", "Step", "Synthesis", "Tracker", "Transmit", "TransmitPacket", "View", "synthesize"]
+__all__ = [
+    "Agent",
+    "Answer",
+    "Audit",
+    "Change",
+    "Commitments",
+    "Diagnostic",
+    "Draft",
+    "Error",
+    "Forward",
+    "Instance",
+    "Journal",
+    "Judgment",
+    "Kiko",
+    "Log",
+    "Message",
+    "Misalignment",
+    "Node",
+    "Notice",
+    "Obligation",
+    "Packet",
+    "Parameter",
+    "Protocol",
+    "Refused",
+    "Rejection",
+    "Report",
+    "Review",
+    "Run",
+    "Schema",
+    "Silent",
+    "Standing",
+    "Step",
+    "Synthesis",
+    "Tracker",
+    "Transmit",
+    "TransmitPacket",
+    "View",
+    "synthesize",
+]
 
 class Error(ValueError):
     """Input that cannot be used."""
@@ -28,7 +66,9 @@ class Rejection(ValueError):
 class Protocol:
     """A BSPL protocol: who may send what, given what they know."""
 
-    def __new__(cls, bspl: str | bytes, *, name: str | None = None, file: str = "<bspl>", libraries: Sequence[str] | None = None) -> Self: ...
+    def __new__(
+        cls, bspl: str | bytes, *, name: str | None = None, file: str = "<bspl>", libraries: Sequence[str] | None = None
+    ) -> Self: ...
     @property
     def name(self) -> str: ...
     @property
@@ -45,7 +85,14 @@ class Protocol:
 class Commitments:
     """Cupid commitments over a protocol, or over their own `schema` block."""
 
-    def __new__(cls, cupid: str | bytes, protocol: Protocol | None = None, *, tick: timedelta | None = None, file: str = "<cupid>") -> Self: ...
+    def __new__(
+        cls,
+        cupid: str | bytes,
+        protocol: Protocol | None = None,
+        *,
+        tick: timedelta | None = None,
+        file: str = "<cupid>",
+    ) -> Self: ...
     @property
     def names(self) -> list[str]: ...
     @property
@@ -54,7 +101,16 @@ class Commitments:
     def to_ticks(self, time: _Time) -> int: ...
     def to_datetime(self, ticks: int) -> datetime: ...
 
-def synthesize(commitments: Commitments, *, rules: Literal["sound", "paper", "mutual"] = "sound", disclose: Literal["all", "needed"] = "all", forwarders: dict[str, str] | None = None, flat: bool = False, verify: bool = True, budget: int | None = None) -> Synthesis: ...
+def synthesize(
+    commitments: Commitments,
+    *,
+    rules: Literal["sound", "paper", "mutual"] = "sound",
+    disclose: Literal["all", "needed"] = "all",
+    forwarders: dict[str, str] | None = None,
+    flat: bool = False,
+    verify: bool = True,
+    budget: int | None = None,
+) -> Synthesis: ...
 
 @final
 class Synthesis:
@@ -80,7 +136,15 @@ class Message:
     """A message with its values."""
 
     __match_args__ = ("name", "values")
-    def __new__(cls, name: str, values: _Values | None = None, *, sender: str | None = None, recipient: str | None = None, stamp: int | None = None) -> Self: ...
+    def __new__(
+        cls,
+        name: str,
+        values: _Values | None = None,
+        *,
+        sender: str | None = None,
+        recipient: str | None = None,
+        stamp: int | None = None,
+    ) -> Self: ...
     @property
     def name(self) -> str: ...
     @property
@@ -119,7 +183,16 @@ class Packet:
 class Agent:
     """One role, among peers and a network that can be trusted."""
 
-    def __new__(cls, synthesis: Synthesis, role: str, *, clock: _Clock = "sent", grace: _Length | None = None, withhold_forwards: bool = False, journal: str | bytes | None = None) -> Self: ...
+    def __new__(
+        cls,
+        synthesis: Synthesis,
+        role: str,
+        *,
+        clock: _Clock = "sent",
+        grace: _Length | None = None,
+        withhold_forwards: bool = False,
+        journal: str | bytes | None = None,
+    ) -> Self: ...
     @property
     def role(self) -> str: ...
     @property
@@ -145,28 +218,59 @@ class Agent:
 class Node:
     """One party in one role, among peers and a network that it does not trust."""
 
-    def __new__(cls, synthesis: Synthesis, role: str, name: str, *, journal: str | bytes | None = None, grace: _Length | None = None, skew: _Length | None = None, retry: tuple[_Length, _Length] | None = None, patience: _Length | None = None, max_enactments: int | None = None, max_instances: int | None = None, max_bytes: int | None = None) -> Self: ...
+    def __new__(
+        cls,
+        synthesis: Synthesis,
+        role: str,
+        name: str,
+        *,
+        journal: str | bytes | None = None,
+        grace: _Length | None = None,
+        skew: _Length | None = None,
+        retry: tuple[_Length, _Length] | None = None,
+        patience: _Length | None = None,
+        max_enactments: int | None = None,
+        max_instances: int | None = None,
+        max_bytes: int | None = None,
+    ) -> Self: ...
     @property
     def name(self) -> str: ...
     @property
     def role(self) -> str: ...
     @property
     def warning(self) -> Diagnostic | None: ...
-    def send(self, now: _Time, parties: Mapping[str, str], message: str | Message, values: _Values | None = None) -> None: ...
+    def send(
+        self, now: _Time, parties: Mapping[str, str], message: str | Message, values: _Values | None = None
+    ) -> None: ...
     def receive(self, now: _Time, sender: str, packet: Packet) -> bool: ...
     def advance(self, now: _Time) -> None: ...
     def outputs(self) -> list[Journal | TransmitPacket | Notice | Refused | Silent]: ...
     def next_deadline(self) -> int | None: ...
     def confirm(self, number: int) -> None: ...
     def unconfirmed(self) -> list[Notice]: ...
-    def undelivered(self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None) -> list[Packet]: ...
-    def history(self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None) -> list[tuple[dict[str, str], Message]]: ...
-    def enabled(self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None) -> list[tuple[dict[str, str], Draft]]: ...
-    def instances(self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None) -> list[tuple[dict[str, str], Instance]]: ...
-    def obligations(self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None) -> list[tuple[dict[str, str], Obligation]]: ...
-    def standing(self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None) -> Standing: ...
+    def undelivered(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[Packet]: ...
+    def history(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], Message]]: ...
+    def enabled(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], Draft]]: ...
+    def instances(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], Instance]]: ...
+    def obligations(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], Obligation]]: ...
+    def standing(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> Standing: ...
+    def enactment_of(self, message: Message) -> dict[str, Any] | None: ...
     def view(self, parties: Mapping[str, str]) -> View: ...
-    def forget(self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None) -> int: ...
+    def forget(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> int: ...
     def forget_finished(self, before: _Time) -> int: ...
     def snapshot(self) -> str: ...
 
@@ -177,7 +281,9 @@ class Tracker:
     def __new__(cls, commitments: Commitments, *, grace: _Length | None = None) -> Self: ...
     @property
     def warnings(self) -> list[Diagnostic]: ...
-    def record(self, time: _Time, message: str | Message, values: _Values | None = None, *, now: _Time | None = None) -> list[Change]: ...
+    def record(
+        self, time: _Time, message: str | Message, values: _Values | None = None, *, now: _Time | None = None
+    ) -> list[Change]: ...
     def advance(self, now: _Time) -> list[Change]: ...
     def next_deadline(self) -> int | None: ...
     def instances(self) -> list[Instance]: ...
@@ -189,11 +295,21 @@ class Tracker:
 class Log:
     """Events read from JSON or CSV."""
 
-    def __new__(cls, text: str | bytes, *, zone: str | None = None, columns: dict[str, str] | None = None, tick: timedelta | None = None, file: str = "<log>") -> Self: ...
+    def __new__(
+        cls,
+        text: str | bytes,
+        *,
+        zone: str | None = None,
+        columns: dict[str, str] | None = None,
+        tick: timedelta | None = None,
+        file: str = "<log>",
+    ) -> Self: ...
     @property
     def warnings(self) -> list[Diagnostic]: ...
     def track(self, commitments: Commitments, *, at: _Time | None = None) -> Tracker: ...
-    def audit(self, synthesis: Synthesis, *, at: _Time | None = None, clock: _Clock = "sent", assume_delivery: bool = False) -> Audit: ...
+    def audit(
+        self, synthesis: Synthesis, *, at: _Time | None = None, clock: _Clock = "sent", assume_delivery: bool = False
+    ) -> Audit: ...
 
 @final
 class View:

@@ -11,8 +11,8 @@ use tosca_types::internal::{reject, size};
 use tosca_types::{Rejection, RejectionKind};
 
 use super::sessions::{Peer, SessionId};
-use crate::agent::Arrival;
 use crate::deployment::Deployment;
+use crate::receive::Arrival;
 
 /// About what it takes to remember a message, apart from its values.
 const BYTES_FOR_A_MESSAGE: u64 = 256;

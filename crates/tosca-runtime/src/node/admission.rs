@@ -11,8 +11,9 @@ use tosca_types::{Parties, Rejection, RejectionKind};
 
 use super::accounts::Books;
 use super::settings::NodeSettings;
-use crate::agent::{Agent, Arrival};
+use crate::agent::Agent;
 use crate::deployment::Deployment;
+use crate::receive::Arrival;
 
 /// Names are kept for as long as their enactments are, so their length is bounded.
 const LONGEST_NAME: usize = 256;

@@ -14,7 +14,8 @@ use tosca_types::{NodeOutput, Packet};
 
 use super::sessions::SessionId;
 use super::settings::NodeSettings;
-use crate::deployment::{Deployment, Transmission};
+use crate::deployment::Deployment;
+use crate::transmission::Transmission;
 
 /// The most packets that one round sends to one party.
 const WIDEST_ROUND: usize = 1_024;

@@ -2,7 +2,9 @@
 
 use tosca_history::Bindings;
 use tosca_types::internal::{StandingParts, among, scope_parts, standing};
-use tosca_types::{Draft, Instance, Message, Notice, Obligation, Packet, Parties, Scope, Standing};
+use tosca_types::{
+    Draft, Instance, Key, Message, Notice, Obligation, Packet, Parties, Scope, Standing,
+};
 
 use super::Node;
 use super::accounts::Label;
@@ -107,8 +109,10 @@ impl Node {
     pub fn undelivered(&self, scope: &Scope) -> Vec<Packet> {
         let Selection { sessions, label, .. } = self.select(scope);
         let has_key = |packet: &&Packet| {
-            let mut wanted = scope_parts(scope).key.iter().flat_map(|key| key.values());
-            wanted.all(|(name, value)| packet.message().get(name) == Some(value))
+            scope_parts(scope)
+                .key
+                .as_ref()
+                .is_none_or(|key| self.deployment.lies_under(packet.message(), key))
         };
         sessions
             .into_iter()
@@ -116,6 +120,10 @@ impl Node {
             .filter(has_key)
             .cloned()
             .collect()
+    }
+
+    pub fn enactment_of(&self, message: &Message) -> Option<Key> {
+        self.deployment.enactment_of(message)
     }
 
     pub fn unconfirmed(&self) -> impl Iterator<Item = &Notice> {

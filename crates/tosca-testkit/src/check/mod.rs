@@ -6,6 +6,7 @@ pub mod instances;
 pub mod lines;
 pub mod names;
 pub mod network;
+pub mod nodes;
 pub mod queries;
 pub mod readers;
 pub mod simulation;

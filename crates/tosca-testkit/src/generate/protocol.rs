@@ -204,9 +204,10 @@ impl Protocol {
 
     /// BSPL in which some messages may be in a protocol of their own, under other names.
     pub fn text(&self, dice: &mut Dice<'_>) -> String {
-        let (inner, outer): (Vec<_>, Vec<_>) = match dice.one_in(3) {
-            true => self.schemas.iter().partition(|_| dice.one_in(2)),
-            false => (Vec::new(), self.schemas.iter().collect()),
+        let (inner, outer): (Vec<_>, Vec<_>) = if dice.one_in(3) {
+            self.schemas.iter().partition(|_| dice.one_in(2))
+        } else {
+            (Vec::new(), self.schemas.iter().collect())
         };
         let mentioned = |schemas: &[&Schema]| {
             BTreeSet::from_iter(schemas.iter().flat_map(|s| &s.parameters).map(|p| p.1.clone()))

@@ -20,7 +20,7 @@ pub(crate) const DELIVER: &str = "commitment Deliver Seller to Buyer
 
 pub(crate) const FLIGHT: [&str; 2] = [
     include_str!("../../../../examples/flight/flight.bspl"),
-    include_str!("../data/flight-with-a-trap.cupid"),
+    include_str!("../../../../examples/flight/draft.cupid"),
 ];
 
 pub(crate) fn commitments(bspl: &str, cupid: &str) -> Commitments {

@@ -81,7 +81,7 @@ fn loose_bspl_means_the_same() {
         ("out ", "Out "),
         ("out order key", "out key order"),
         ("out order key", "out order: id key"),
-        ("out price,", "out price: decimal,"),
+        ("out price,", "out price: money,"),
         (", out parcel\n", "\n"),
         ("\n", " # why\n"),
         (", ", ", /* why */\n"),

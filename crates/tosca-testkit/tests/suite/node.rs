@@ -76,6 +76,12 @@ fn once_the_network_heals_nothing_is_owed_and_all_are_aligned() {
 }
 
 #[test]
+fn nodes_of_any_protocol_accept_each_other_and_end_aligned() {
+    let sealed = for_all(1_000, tosca_testkit::check::nodes::enact_a_generated_protocol);
+    assert!(sealed.iter().flatten().sum::<usize>() > 5);
+}
+
+#[test]
 fn two_buyers_with_one_order_number_have_two_enactments() {
     let mut node = seller().build().unwrap();
     for buyer in ["b1", "b2"] {
@@ -214,7 +220,14 @@ fn shards_by_key_give_the_states_of_one_node() {
             let order = dice.below(7) as i64;
             let line = from_buyer(buyer, add(order, dice.below(3) as i64), now);
             let (from, packet) = dice.pick(&[(buyer, line), ("k1", paid(buyer, order, now))]);
-            let shard = packet.message().get("order").unwrap().as_i64().unwrap() as usize % 3;
+            let shard = whole
+                .enactment_of(packet.message())
+                .unwrap()
+                .get("order")
+                .unwrap()
+                .as_i64()
+                .unwrap() as usize
+                % 3;
             assert_eq!(
                 whole.receive(now, from, &packet),
                 shards[shard].receive(now, from, &packet)

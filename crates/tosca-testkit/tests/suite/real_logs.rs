@@ -71,6 +71,10 @@ fn what_is_legal_but_hardly_meant_is_warned_of() {
         ["text-and-number"]
     );
     let codes = |warnings: &[Diagnostic]| texts(warnings.iter().map(Diagnostic::code));
+    assert_eq!(
+        codes(Log::parse("time;message\n47969,375;offer").unwrap().warnings()),
+        ["serial-date"]
+    );
     let lone =
         commitments(SALE, "commitment K Seller to Buyer create offer discharge ship[, 2 weeks]");
     assert_eq!(

@@ -95,19 +95,22 @@ def show_growth(file: Path) -> None:
 
 
 def show_parties(file: Path) -> None:
-    """Each figure is the worst of six: the three faults, and three draws of 50 added guards."""
-    print("\n| 200 parties | Messages | `check` | Times `fmt --check` | Peak memory |\n|---|--:|--:|--:|--:|")
+    """Each time is the worst of three: the faults, or draws of 50 added guards."""
+    print("\n| 200 parties | Messages | `check` | Times `fmt` | With guards | Times `fmt` | Peak memory |")
+    print("|---" + "|--:" * 6 + "|")
     variants = [(fault, 0, 0) for fault in FAULTS] + [("none", 50, seed) for seed in range(3)]
     for name in GATHERINGS:
         rows = []
         for variant in variants:
             file.write_text(workload("parties", name, 200, *variant))
-            check = median(3, lambda: seconds([*TOSCA, str(file)], (0, 1)))
+            check = seconds([*TOSCA, str(file)], (0, 1))
+            if check < 1:
+                check = median(5, lambda: seconds([*TOSCA, str(file)], (0, 1)))
             fmt = median(11, lambda: seconds([TOSCA[0], "fmt", "--check", str(file)], (0, 1)))
             rows.append((check, check / fmt, int(workload("peak", file))))
-        check, ratio, peak = map(max, zip(*rows, strict=True))
-        cells = f"{check * 1000:.0f} ms | {ratio:.1f} | {peak / 1e6:.0f} MB"
-        print(f"| {name} | {file.read_text().count('->'):,} | {cells} |", flush=True)
+        cells = [f"{check * 1000:,.0f} ms | {ratio:,.0f}" for check, ratio, _ in (max(rows[:3]), max(rows[3:]))]
+        peak = max(row[2] for row in rows)
+        print(f"| {name} | {file.read_text().count('->'):,} | {' | '.join(cells)} | {peak / 1e6:.0f} MB |", flush=True)
 
 
 def purchases(orders: int) -> list[tuple[str, dict[str, object]]]:

@@ -18,7 +18,7 @@ LOOPBACK = "127.0.0.1"
 def free_port() -> int:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.bind((LOOPBACK, 0))
-        return probe.getsockname()[1]
+        return int(probe.getsockname()[1])
 
 
 async def main(text: str, name: str, *peers: str) -> None:

@@ -53,7 +53,7 @@ def test_the_role_that_starts_reacts_only_on_flat_output(flat):
     seller = adapter_for(example("escrow", flat), "Seller")
     try:
         asyncio.run(seller.process(InitEvent()))
-    except KeyError:
+    except RuntimeError:
         assert not flat
     assert ("offer" in [form.schema.name for form in seller.enabled_messages.messages()]) == flat
 

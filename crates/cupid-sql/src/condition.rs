@@ -71,9 +71,12 @@ impl Translator {
                 test == Comparison::Equal
             ));
         }
-        // Against text in quotes, or a column of text, a column is text even if it looks like a number.
+        // Against text in quotes, a column is text even if it looks like a number.
         let text = |own: &Operand, other: &Operand| {
-            own.spelling.clone().filter(|_| other.number.is_none()).or(own.text.clone())
+            own.spelling
+                .clone()
+                .filter(|_| other.number.is_none() && other.column.is_none())
+                .or(own.text.clone())
         };
         if !(is_ordering && (a.is_boolean || b.is_boolean)) {
             cases.extend(

@@ -179,11 +179,30 @@ impl<'g> Search<'g> {
                 break;
             }
         }
+        if !self.halted {
+            self.sample_hesitation(listener, meter)?;
+        }
         self.open.retain(|claim| match claim {
             Claim::NeverSent(exchange) => self.proves_never && !self.sent[exchange.index()],
             Claim::AlwaysSent(_) | Claim::Complete(_) | Claim::Consistent(_) => true,
         });
         Ok(())
+    }
+
+    /// Plays a run in which whatever can be disabled waits until last. It loses thousands of
+    /// independent races at once, where the solver would find a few in each answer.
+    fn sample_hesitation(
+        &mut self,
+        listener: Listener<'_>,
+        meter: &mut Meter<'_>,
+    ) -> Result<(), Stop> {
+        let graph = self.graph;
+        self.run.replay([]);
+        self.run.finish(Delivery::AtOnce, |exchange| {
+            graph.forbids.facts(graph[exchange].send).is_empty()
+        });
+        self.learn_from_finished_run(listener);
+        meter.spend(self.run.take_work())
     }
 
     fn learn_from_unfinished_run(&mut self, targets: &[ExchangeId], listener: Listener<'_>) {

@@ -149,11 +149,14 @@ pub fn agrees_with_real_agents(dice: &mut Dice<'_>) -> Option<bool> {
 
 /// Random protocols seldom go wrong with a second line, and these often do.
 fn order_with_lines(dice: &mut Dice<'_>) -> Option<Case> {
-    let mut lines =
-        vec!["A -> B: open[out id]".to_owned(), "A -> B: add[in id, out line key]".to_owned()];
+    let mut lines = vec![
+        "A -> B: open[out id]".to_owned(),
+        "A -> B: add[in id, out line key, out item]".to_owned(),
+    ];
     for number in 0..2 + dice.below(3) {
         let mut uses = vec!["in id".to_owned(), format!("out own{number}")];
-        uses.extend((!dice.one_in(3)).then(|| "in line key".to_owned()));
+        uses.extend(dice.one_in(2).then(|| "in line key".to_owned()));
+        uses.extend(dice.one_in(2).then(|| "in item".to_owned()));
         for name in ["x", "y"] {
             uses.extend(
                 dice.pick(&[None, None, Some("out"), Some("out"), Some("in"), Some("nil")])

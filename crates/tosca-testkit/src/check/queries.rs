@@ -1,6 +1,6 @@
 //! Queries against a plain enumeration of every interleaving.
 
-use tosca::{Action, Query, Run, Verifier};
+use tosca::{Action, Query, Verifier};
 
 use crate::Dice;
 use crate::generate::protocol::{Protocol, Schema};
@@ -98,7 +98,11 @@ fn interleavings(runs: &Runs) -> Option<Vec<Vec<usize>>> {
     Some(finished)
 }
 
-pub(crate) fn numbered(run: &Run, protocol: &Protocol, runs: &Runs) -> Vec<usize> {
+pub(crate) fn numbered<'r>(
+    steps: impl Iterator<Item = tosca::Step<'r>>,
+    protocol: &Protocol,
+    runs: &Runs,
+) -> Vec<usize> {
     let number = |step: tosca::Step<'_>| {
         let schema = protocol
             .schemas
@@ -111,7 +115,7 @@ pub(crate) fn numbered(run: &Run, protocol: &Protocol, runs: &Runs) -> Vec<usize
             .position(|event| event.schema == schema && event.recipient == recipient)
             .unwrap()
     };
-    run.steps().map(number).collect()
+    steps.map(number).collect()
 }
 
 /// Returns, for each query, whether it was true of some run and of all.
@@ -140,7 +144,7 @@ pub fn agrees_with_every_interleaving(dice: &mut Dice<'_>) -> Vec<(bool, bool)> 
             [(answer.example(), some, true), (answer.counterexample(), !all, false)]
         {
             assert_eq!(shown.is_some(), exists);
-            let run = shown.map(|run| numbered(run, &read, &runs));
+            let run = shown.map(|run| numbered(run.steps(), &read, &runs));
             assert!(
                 run.is_none_or(|run| finished.contains(&run) && holds(&run) == truth),
                 "{asked} of {text}{shown:?}"

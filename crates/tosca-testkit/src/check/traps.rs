@@ -187,7 +187,7 @@ pub fn agrees_with_every_run_and_timing(dice: &mut Dice<'_>) -> Option<(bool, bo
     assert_eq!(judgment.trap().map(|run| run.steps().count()), shortest, "{context}");
     if let Some(run) = judgment.trap() {
         assert_eq!(run.steps().filter(tosca::Step::is_point_of_no_return).count(), 1);
-        for (step, event) in run.steps().zip(numbered(run, &input, &runs)) {
+        for (step, event) in run.steps().zip(numbered(run.steps(), &input, &runs)) {
             assert!(
                 runs.is_enabled(moment.state, event) && step.time() >= Some(moment.now),
                 "{context}"

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use tosca::{Action, Counterexample, Verdict, Verifier};
+use tosca::{Verdict, Verifier};
 
+use super::queries::numbered;
 use crate::Dice;
-use crate::generate::protocol::{Protocol, Schema};
-use crate::oracle::runs::{Event, Runs};
+use crate::generate::protocol::Protocol;
+use crate::oracle::runs::Runs;
 
 /// Returns whether the generated protocol was safe, and live.
 pub fn agrees_with_exhaustive_search(dice: &mut Dice<'_>) -> Option<(bool, bool)> {
@@ -61,7 +62,7 @@ pub fn compare_with_exhaustive_search(
         );
     }
     if let Verdict::Fails(counterexample) = report.safe() {
-        let run = events(counterexample, &read, &runs);
+        let run = numbered(counterexample.steps(), &read, &runs);
         let twice = runs.bound_twice(
             runs.replay(run.clone()).unwrap_or_else(|| panic!("illegal: {text}{counterexample}")),
         );
@@ -80,7 +81,7 @@ pub fn compare_with_exhaustive_search(
     }
     if let Verdict::Fails(counterexample) = report.live() {
         let end = runs
-            .replay(events(counterexample, &read, &runs))
+            .replay(numbered(counterexample.steps(), &read, &runs))
             .unwrap_or_else(|| panic!("illegal: {text}{counterexample}"));
         assert_eq!(runs.enabled(end).next(), None, "can go on: {text}{counterexample}");
         assert!(
@@ -98,21 +99,4 @@ pub fn compare_with_exhaustive_search(
 
 fn decided(verdict: &Verdict) -> Option<bool> {
     (!matches!(verdict, Verdict::Undecided(_))).then(|| verdict.holds())
-}
-
-fn events(counterexample: &Counterexample, protocol: &Protocol, runs: &Runs) -> Vec<usize> {
-    let event = |step: tosca::Step<'_>| {
-        let schema = protocol
-            .schemas
-            .iter()
-            .position(|schema| *schema == Schema::of(step.schema()))
-            .unwrap();
-        let recipient = (step.action() == Action::Receive).then(|| step.role().to_owned());
-        assert!(recipient.is_some() || step.role() == step.schema().sender());
-        runs.events
-            .iter()
-            .position(|event| *event == Event { schema, recipient: recipient.clone() })
-            .unwrap()
-    };
-    counterexample.steps().map(event).collect()
 }

@@ -175,3 +175,27 @@ fn the_simulation_finds_the_agents_that_only_a_false_forward_would_rescue() {
     assert!(verified.forwards().next().unwrap().explain().contains("of agents"));
     assert_eq!(stuck_runs(&verified), 0);
 }
+
+#[test]
+fn a_thousand_independent_seals_are_found_within_a_small_budget() {
+    let each = |line: &str| {
+        String::from_iter((0..1_000).map(|number| line.replace('#', &number.to_string())))
+    };
+    let bspl = format!(
+        "P {{ roles A, B, C  parameters out id key{}  private none{}\nA -> C: go[out id]\n{}}}",
+        each(", out end#"),
+        each(", news#"),
+        each("A -> B: tell#[in id, out news#]\nC -> A: act#[in id, nil news#, out end#]\n")
+    );
+    let commitments =
+        commitments(&bspl, &each("commitment K# A to C create go discharge tell#[, go + 9]\n"));
+    let synthesis = Synthesizer::new()
+        .verifier(tosca::Verifier::new().budget(300_000))
+        .synthesize(&commitments)
+        .unwrap();
+    assert!(
+        synthesis.forwards().all(|forward| forward.is_sealed())
+            && synthesis.forwards().len() == 1_000
+    );
+    assert!(synthesis.warnings().iter().all(|warning| warning.code() != "undecided"));
+}

@@ -10,7 +10,7 @@ use tosca_testkit::generate::history::History;
 use crate::fixtures::{DELIVER, SALE, commitments};
 use crate::properties::for_all;
 
-const LONGEST_SCRIPT: usize = 15_000;
+const LONGEST_SCRIPT: usize = 12_000;
 
 /// Runs `setup` and then `queries`, each of which gives one column of text.
 pub(crate) fn run(dialect: Dialect, setup: &str, queries: &[String]) -> Vec<String> {

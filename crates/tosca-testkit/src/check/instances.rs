@@ -147,26 +147,31 @@ pub fn agrees_with_real_agents(dice: &mut Dice<'_>) -> Option<bool> {
     Some(report.safe().holds())
 }
 
-/// Random protocols seldom go wrong with a second line, and these often do.
+/// Random protocols seldom go wrong with a second line. These often do, since each line takes one
+/// of two ways, and later messages may act for the whole order on one line's word.
 fn order_with_lines(dice: &mut Dice<'_>) -> Option<Case> {
     let mut lines = vec![
-        "A -> B: open[out id]".to_owned(),
-        "A -> B: add[in id, out line key, out item]".to_owned(),
+        "A -> B, C: open[out id]".to_owned(),
+        "A -> B: left[in id, out line key, out way, out viaB]".to_owned(),
+        "A -> C: right[in id, out line key, out way, out viaC]".to_owned(),
     ];
     for number in 0..2 + dice.below(3) {
+        let sender = dice.pick(&["B", "C"]);
         let mut uses = vec!["in id".to_owned(), format!("out own{number}")];
-        uses.extend(dice.one_in(2).then(|| "in line key".to_owned()));
-        uses.extend(dice.one_in(2).then(|| "in item".to_owned()));
+        uses.extend(dice.one_in(3).then(|| "in line key".to_owned()));
+        uses.extend((!dice.one_in(4)).then(|| format!("in via{sender}")));
         for name in ["x", "y"] {
             uses.extend(
                 dice.pick(&[None, None, Some("out"), Some("out"), Some("in"), Some("nil")])
                     .map(|how| format!("{how} {name}")),
             );
         }
-        lines.push(format!("{}: m{number}[{}]", dice.pick(&["A -> B", "B -> A"]), uses.join(", ")));
+        lines.push(format!("{sender} -> A: m{number}[{}]", uses.join(", ")));
     }
-    let bspl =
-        format!("P {{ roles A, B  parameters out id key  private x, y\n{}\n}}\n", lines.join("\n"));
+    let bspl = format!(
+        "P {{ roles A, B, C  parameters out id key  private x, y\n{}\n}}\n",
+        lines.join("\n")
+    );
     let is_safe_with_one =
         Verifier::new().instances(1).check(&tosca::Protocol::parse(&bspl).ok()?).safe().holds();
     is_safe_with_one.then(|| Case::written(&bspl, "commitment K A to B create open discharge open"))

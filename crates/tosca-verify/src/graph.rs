@@ -5,7 +5,7 @@
 use bspl_syntax::{MessageId, ParameterId, RoleId};
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::unionfind::UnionFind;
-use tosca_source::{Map, id};
+use tosca_source::{Map, Set, id};
 
 use crate::links::Lists;
 
@@ -308,6 +308,13 @@ impl Graph {
         self.chains.get(&fact)
     }
 
+    /// The other events that are each enough to disable a send.
+    pub(crate) fn disablers(&self, send: EventId) -> Set<EventId> {
+        let facts = self.forbids.facts(send).iter().filter(|&&fact| self.chain(fact).is_none());
+        let producers = facts.flat_map(|&fact| self.produces.events(fact));
+        producers.copied().filter(|&event| event != send).collect()
+    }
+
     /// What could happen if nothing were ever disabled and a chain needed only one link.
     pub(crate) fn reachable(&self, is_allowed: impl Fn(Node) -> bool) -> Reachable {
         let all = (0..self.events.len()).map(EventId::new);
@@ -347,4 +354,18 @@ pub(crate) struct Reachable {
     pub depths: Vec<Option<usize>>,
     /// By fact, its first producer.
     pub supporters: Vec<Option<EventId>>,
+}
+
+impl Reachable {
+    pub(crate) fn has(&self, event: EventId) -> bool {
+        self.depths[event.index()].is_some()
+    }
+
+    /// What is still reachable if some events never happen.
+    pub(crate) fn without(&self, graph: &Graph, is_left_out: impl Fn(EventId) -> bool) -> Self {
+        graph.reachable(|node| match node {
+            Node::Event(event) => self.has(event) && !is_left_out(event),
+            Node::Fact(_) => true,
+        })
+    }
 }

@@ -5,7 +5,7 @@
 //!
 //! 1. `compile` makes a causality graph, in which receiving `cancel` produces the fact "Seller knows
 //!    `stop`", and that fact enables `drop`.
-//! 2. `sample` plays a few runs. They show that each message can be sent, and that none must be.
+//! 2. `search` plays a few runs. They show that each message can be sent, and that none must be.
 //! 3. What no run has refuted is a *claim*, such as "`end` is always bound". `formula` turns the
 //!    graph into clauses, and asks a SAT solver for a set of messages that breaks a claim.
 //! 4. `order` tries to put such a set in order. If it can, that is a counterexample. If not, it
@@ -30,7 +30,6 @@ mod nearby;
 mod order;
 mod relations;
 mod run;
-mod sample;
 mod sat;
 mod search;
 mod trial;

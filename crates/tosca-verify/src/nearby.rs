@@ -73,6 +73,12 @@ fn is_certain(fact: FactId, graph: &Graph, priors: &[Prior]) -> bool {
         && producers.any(|&event| priors[graph.exchange_of(event).index()] == Prior::Always)
 }
 
+fn is_impossible(fact: FactId, graph: &Graph, priors: &[Prior]) -> bool {
+    let producers = graph.produces.events(fact);
+    producers.len() <= MOST_PRODUCERS
+        && producers.iter().all(|&event| priors[graph.exchange_of(event).index()] == Prior::Never)
+}
+
 /// Whether it follows without a solver, as all of a protocol without choices does.
 fn is_plain(
     claim: Claim,
@@ -84,7 +90,7 @@ fn is_plain(
     Ok(match claim {
         Claim::AlwaysSent(exchange) => {
             let send = graph[exchange].send;
-            graph.forbids.facts(send).is_empty()
+            graph.forbids.facts(send).iter().all(|&fact| is_impossible(fact, graph, priors))
                 && graph.needs.facts(send).iter().all(|&fact| is_certain(fact, graph, priors))
         }
         Claim::Complete(goal) => is_certain(goal, graph, priors),

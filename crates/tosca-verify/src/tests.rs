@@ -3,7 +3,7 @@ use tosca_source::{Limits, Source};
 
 use crate::{Budget, Counterexample, Finding, verify, verify_instances};
 
-fn protocol(private: &str, messages: &str) -> Protocol {
+pub(crate) fn protocol(private: &str, messages: &str) -> Protocol {
     let text = format!(
         "P {{ roles A, B, C  parameters out id key, out end  private {private}\n{messages} }}"
     );

@@ -220,6 +220,7 @@ impl Trial {
         let is_probe = |exchange: ExchangeId| graph[exchange].message().is_none();
         let mut search =
             Search::new(graph, &absent, Properties { safe: false, live: false }, is_probe);
+        search.skip_claims_of_always();
         // What was found before the budget ran out is still true.
         let _ = search.settle(&mut listener, &mut Meter::new(budget));
         found.sort_by_key(|&(exchange, _)| exchange);

@@ -52,8 +52,8 @@ fn two_hundred_parties_take_a_small_part_of_the_budget() {
             matches!((unsafe_one.safe(), stuck.live()), (Verdict::Fails(_), Verdict::Fails(_))),
             "{gathering:?}"
         );
-        // Which messages a guarded quorum never sends takes longer to settle, but its verdicts do not.
-        for guarded in (0..2).map(|seed| check(Fault::None, 100, seed)) {
+        for guarded in (0..4).map(|seed| check(Fault::None, 100, seed)) {
+            assert!(guarded.states() < 2_000_000, "{gathering:?}");
             // A guard takes runs away, so it cannot make a protocol unsafe.
             assert!(
                 guarded.safe().holds() && !matches!(guarded.live(), Verdict::Undecided(_)),

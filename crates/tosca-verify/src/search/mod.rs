@@ -1,19 +1,17 @@
 //! Settles claims about a graph: by sample runs where it can, and otherwise with the solver.
 
+mod aim;
+mod samples;
+
 use tosca_types::Stop;
 
 use crate::budget::Meter;
 use crate::claim::Claim;
+use crate::exclusion::Exclusions;
 use crate::formula::{Formula, Prior};
 use crate::graph::{ExchangeId, FactId, Graph, Node, Reachable};
+use crate::nearby;
 use crate::run::{Delivery, Run};
-use crate::{exclusion, nearby, sample};
-
-/// This many runs are played to their end even if they show nothing new.
-const FINISHED_SAMPLES: usize = 4;
-
-/// Sampling ends once this many more runs have sent nothing new than have sent something.
-const PATIENCE: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Properties {
@@ -95,6 +93,11 @@ impl<'g> Search<'g> {
         self.proves_never = false;
     }
 
+    /// It no longer asks which exchanges every finished run sends.
+    pub(crate) fn skip_claims_of_always(&mut self) {
+        self.open.retain(|claim| !matches!(claim, Claim::AlwaysSent(_)));
+    }
+
     /// Whether any claim of this kind is left unsettled.
     pub(crate) fn is_open(&self, kind: impl Fn(&Claim) -> bool) -> bool {
         self.open.iter().any(kind)
@@ -134,84 +137,34 @@ impl<'g> Search<'g> {
         if self.halted {
             return Ok(());
         }
-        let lessons =
+        let mut lessons =
             nearby::prove(self.graph, &mut self.open, &mut self.priors, &self.reachable, meter)?;
-        exclusion::prove(self.graph, &mut self.open, &self.reachable, meter)?;
-        if self.open.is_empty() {
+        if let Some(exclusions) =
+            Exclusions::prove(self.graph, &mut self.open, &self.reachable, meter)?
+        {
+            self.rule_out(|exchange| exclusions.is_never_sent(exchange));
+            self.sample_targets(Some(&exclusions), listener, meter)?;
+            lessons.extend(exclusions.lessons());
+        }
+        if self.open.is_empty() || self.halted {
             return Ok(());
         }
         self.solve(&lessons, listener, meter)
     }
 
-    fn sample(&mut self, listener: Listener<'_>, meter: &mut Meter<'_>) -> Result<(), Stop> {
-        let mut targets = Vec::new();
-        let mut patience = PATIENCE;
-        for round in 0.. {
-            self.run.replay([]);
-            sample::aim(&mut self.run, &targets, &self.reachable);
-            let hits = targets.iter().filter(|&&target| self.run.has_sent(target)).count();
-            // One of 200 rival bids is no reason to play the rest of the auction again.
-            let is_finished = round < FINISHED_SAMPLES || hits * 16 > self.graph.exchanges.len();
-            if is_finished {
-                let delivery = if round % 2 == 0 { Delivery::AtOnce } else { Delivery::Late };
-                // What is known to be optional goes first, in the hope of displacing something else.
-                self.run.finish(delivery, |exchange| self.avoided[exchange.index()]);
-                self.learn_from_finished_run(listener);
-            } else {
-                self.learn_from_unfinished_run(&targets, listener);
-            }
-            meter.spend(self.run.take_work())?;
-            if round == 0 {
-                targets.extend(self.open.iter().filter_map(|&claim| match claim {
-                    Claim::NeverSent(exchange) => Some(exchange),
-                    Claim::AlwaysSent(_) | Claim::Complete(_) | Claim::Consistent(_) => None,
-                }));
-            }
-            targets.retain(|target| !self.sent[target.index()]);
-            if hits > 0 {
-                patience += 1;
-            } else if round > 0 && !targets.is_empty() {
-                // The first target has the run to itself, and one that fails spoils it for the rest.
-                targets.remove(0);
-                patience = patience.saturating_sub(1);
-            }
-            if self.halted || round >= FINISHED_SAMPLES && (patience == 0 || targets.is_empty()) {
-                break;
-            }
+    /// Takes note of exchanges that have been proved never to be sent.
+    fn rule_out(&mut self, is_never_sent: impl Fn(ExchangeId) -> bool) {
+        for exchange in self.graph.exchange_ids().filter(|&exchange| is_never_sent(exchange)) {
+            self.priors[exchange.index()] = Prior::Never;
         }
-        if !self.halted {
-            self.sample_hesitation(listener, meter)?;
-        }
-        self.open.retain(|claim| match claim {
-            Claim::NeverSent(exchange) => self.proves_never && !self.sent[exchange.index()],
-            Claim::AlwaysSent(_) | Claim::Complete(_) | Claim::Consistent(_) => true,
+        self.reachable = self.reachable.without(self.graph, |event| {
+            self.priors[self.graph.exchange_of(event).index()] == Prior::Never
         });
-        Ok(())
-    }
-
-    /// Plays a run in which whatever can be disabled waits until last. It loses thousands of
-    /// independent races at once, where the solver would find a few in each answer.
-    fn sample_hesitation(
-        &mut self,
-        listener: Listener<'_>,
-        meter: &mut Meter<'_>,
-    ) -> Result<(), Stop> {
-        let graph = self.graph;
-        self.run.replay([]);
-        self.run.finish(Delivery::AtOnce, |exchange| {
-            graph.forbids.facts(graph[exchange].send).is_empty()
-        });
-        self.learn_from_finished_run(listener);
-        meter.spend(self.run.take_work())
-    }
-
-    fn learn_from_unfinished_run(&mut self, targets: &[ExchangeId], listener: Listener<'_>) {
-        let mut broken = Vec::new();
-        for &target in targets.iter().filter(|&&target| self.run.has_sent(target)) {
-            self.sent[target.index()] = true;
-            broken.push(Claim::NeverSent(target));
+        for exchange in self.graph.exchange_ids() {
+            if !self.reachable.has(self.graph[exchange].send) {
+                self.priors[exchange.index()] = Prior::Never;
+            }
         }
-        self.halted |= listener(&mut self.run, &broken) == Next::Halt;
     }
 
     fn learn_from_finished_run(&mut self, listener: Listener<'_>) {

@@ -3,8 +3,10 @@
 //! This only saves the solver work. It never backtracks, so it can miss a message that could be
 //! sent, and the solver then has the last word.
 
+use fixedbitset::FixedBitSet;
 use tosca_source::Set;
 
+use crate::exclusion::Exclusions;
 use crate::graph::{EventId, ExchangeId, FactId, Reachable};
 use crate::run::Run;
 
@@ -17,8 +19,15 @@ struct Attempt {
 }
 
 /// Extends the run with as many of `targets` as come easily, and with only what those need.
-pub(crate) fn aim(run: &mut Run<'_>, targets: &[ExchangeId], reachable: &Reachable) {
+pub(super) fn aim(
+    run: &mut Run<'_>,
+    targets: &[ExchangeId],
+    reachable: &Reachable,
+    exclusions: Option<&Exclusions>,
+) {
     let graph = run.graph;
+    // The exchanges that cannot be in one run with something that has been attempted.
+    let mut shunned = FixedBitSet::new();
     let mut attempted = Set::default();
     let mut stack = Vec::new();
     for &target in targets {
@@ -28,8 +37,13 @@ pub(crate) fn aim(run: &mut Run<'_>, targets: &[ExchangeId], reachable: &Reachab
             if let Some(event) = next.take()
                 && !run.has(event)
                 && !is_hopeless(run, event, reachable)
+                && !shunned.contains(graph.exchange_of(event).index())
                 && attempted.insert(event)
             {
+                if let Some(exclusions) = exclusions {
+                    shunned.union_with(exclusions.of(graph.exchange_of(event)));
+                    run.add_work(shunned.len() / 256);
+                }
                 stack.push(Attempt { event, met: 0, tried: 0 });
             }
             let Some(attempt) = stack.last_mut() else { break };
@@ -56,7 +70,7 @@ pub(crate) fn aim(run: &mut Run<'_>, targets: &[ExchangeId], reachable: &Reachab
 
 fn is_hopeless(run: &Run<'_>, event: EventId, reachable: &Reachable) -> bool {
     let send = run.graph[run.graph.exchange_of(event)].send;
-    reachable.depths[event.index()].is_none() || !run.has(send) && run.is_disabled(send)
+    !reachable.has(event) || !run.has(send) && run.is_disabled(send)
 }
 
 /// The producer that is nearest the start goes first, and then each in turn.

@@ -162,7 +162,7 @@ def compare_runtimes() -> None:
 def compare_nodes() -> None:
     print("\n| Open | Parties | `Node`, messages/s | Of `Agent` |\n|--:|--:|--:|--:|")
     for count, parties in [(10_000, 10), (1_000_000, 10), (100_000, 10), (100_000, 10_000)]:
-        rounds = [(float(workload("node", count, parties)), float(workload("seconds", 1, count))) for _ in range(3)]
+        rounds = [map(float, workload("node", count, parties).split()) for _ in range(5)]
         node, agent = map(statistics.median, zip(*rounds, strict=True))
         print(f"| {count:,} | {parties:,} | {1 / node:,.0f} | {agent / node:.0%} |", flush=True)
 

@@ -16,7 +16,7 @@ const USAGE: &str = "usage: workload COMMAND
   peak FILE                  the peak bytes of checking a protocol
   orders, commitments        print the protocol with one key, or its commitments
   seconds KEYS COUNT         the time that an agent takes for a message, with that many orders or lines
-  node COUNT PARTIES         the same for a node, with one key
+  node COUNT PARTIES         the same for a node with one key, and for an agent beside it
   bytes KEYS COUNT           the memory that each of them takes
   files KEYS COUNT FOLDER    write them as p.bspl, p.cupid and log.jsonl";
 
@@ -57,10 +57,8 @@ fn main() -> Result<(), Failure> {
         }
         ["node", count, parties] => {
             let synthesis = tosca::synthesize(&orders::commitments()?)?;
-            println!(
-                "{}",
-                nodes::seconds_for_a_message(&synthesis, count.parse()?, parties.parse()?)?
-            );
+            let times = nodes::measure(&synthesis, count.parse()?, parties.parse()?)?;
+            println!("{} {}", times.node, times.agent);
         }
         ["bytes", keys, count] => {
             let (commitments, messages) = workload(keys, count.parse()?)?;

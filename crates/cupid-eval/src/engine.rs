@@ -22,6 +22,11 @@ pub struct Engine {
     pub(crate) sheet: Sheet,
 }
 
+/// Where the last event under some key went. A caller who keeps it saves the next one a search, and
+/// one that is out of date does no harm.
+#[derive(Clone, Copy, Default)]
+pub struct Bookmark(Option<RowId>);
+
 /// All that changes. It is apart from the schedule so that both can be borrowed at once.
 #[derive(Clone)]
 pub(crate) struct Sheet {
@@ -75,13 +80,28 @@ impl Engine {
     /// The values are in the order of the schema, and must not contradict other events. Those that
     /// no condition or join reads may be unknown.
     pub fn set(&mut self, schema: SchemaId, values: &[Option<&Value>], time: Option<i64>) {
+        self.set_at(&mut Bookmark::default(), schema, values, time);
+    }
+
+    /// As [`Engine::set`], looking first where the bookmark says.
+    pub fn set_at(
+        &mut self,
+        Bookmark(bookmark): &mut Bookmark,
+        schema: SchemaId,
+        values: &[Option<&Value>],
+        time: Option<i64>,
+    ) {
         let schedule = &*self.schedule;
         let Some(source) = schedule.sources.get(&schema) else { return };
         let key = source.key.iter().map(|&position| {
             position.and_then(|position| values[position]).unwrap_or_else(|| &UNKNOWN)
         });
         let rows = &mut self.sheet.rows;
-        let row = rows.ensure(source.slot.table, key, schedule);
+        let row = match *bookmark {
+            Some(row) if rows.is_at(row, source.slot.table, key.clone()) => row,
+            _ => rows.ensure(source.slot.table, key, schedule),
+        };
+        *bookmark = Some(row);
         for &(attribute, position, place) in &source.values {
             if let Some(value) = values[position] {
                 let home = rows.at(row, place);

@@ -19,7 +19,7 @@ mod schedule;
 mod stage;
 mod times;
 
-pub use engine::Engine;
+pub use engine::{Bookmark, Engine};
 pub use schedule::Schedule;
 
 #[cfg(test)]

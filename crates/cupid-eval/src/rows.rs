@@ -6,10 +6,10 @@ use std::ops::{Index, IndexMut};
 
 use cupid_syntax::{AttributeId, Value};
 use foldhash::fast::RandomState;
-use hashbrown::HashTable;
+
 use slab::Slab;
 use smallvec::SmallVec;
-use tosca_source::id;
+use tosca_source::{Directory, id};
 
 use crate::schedule::{Place, Schedule, Slot, SlotId, TableId};
 use crate::times::Times;
@@ -69,8 +69,7 @@ impl Row {
 #[derive(Clone, Default)]
 pub(crate) struct Rows {
     rows: Slab<Row>,
-    /// The hash is kept, so that growing the table does not visit every row.
-    by_key: HashTable<(u64, RowId)>,
+    by_key: Directory<RowId>,
     /// A parent, then the table and the id of a child.
     children: BTreeSet<(RowId, TableId, RowId)>,
     hasher: RandomState,
@@ -109,12 +108,19 @@ impl Rows {
         table: TableId,
         key: impl Iterator<Item = &'v Value> + Clone,
     ) -> Option<RowId> {
-        let hash = self.hash(table, key.clone());
+        self.by_key.find(self.hash(table, key.clone()), |id| self.is_at(id, table, key.clone()))
+    }
+
+    /// Whether there is a row with this id, and it has this key.
+    pub(crate) fn is_at<'v>(
+        &self,
+        id: RowId,
+        table: TableId,
+        key: impl Iterator<Item = &'v Value>,
+    ) -> bool {
         let has_key =
-            |row: &Row| row.table == table && row.key.iter().zip(key.clone()).all(|(a, b)| a == b);
-        self.by_key
-            .find(hash, |&(other, id)| other == hash && has_key(&self[id]))
-            .map(|&(_, id)| id)
+            |row: &Row| row.table == table && row.key.iter().zip(key).all(|(a, b)| a == b);
+        self.rows.get(id.index()).is_some_and(has_key)
     }
 
     /// The row with this key, which is made along with its parents if there is none.
@@ -150,7 +156,7 @@ impl Rows {
             self.children.insert((parent, table, id));
         }
         self.rows.insert(row);
-        self.by_key.insert_unique(hash, (hash, id), |&(hash, _)| hash);
+        self.by_key.insert(hash, id);
         id
     }
 
@@ -194,10 +200,7 @@ impl Rows {
                 continue;
             }
             let row = self.rows.remove(id.index());
-            let hash = self.hash(row.table, row.key.iter());
-            if let Ok(entry) = self.by_key.find_entry(hash, |&(_, other)| other == id) {
-                entry.remove();
-            }
+            self.by_key.remove(self.hash(row.table, row.key.iter()), id);
             for parent in row.parents {
                 self.children.remove(&(parent, row.table, id));
                 candidates.push(parent);

@@ -1,61 +1,82 @@
 //! The times that one row holds.
 //!
-//! They are kept in pages. One commitment needs about a page, so most rows have just one, and a
-//! slot is found without a search. With a thousand commitments, a row has only the pages in use.
-
-use smallvec::SmallVec;
+//! They are kept in pages. One commitment needs about a page, so the first lies in the row itself,
+//! and its slots are found without a search. With a thousand commitments, a row has only those of
+//! the later pages that are in use.
 
 const PAGE: usize = 12;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Page {
     number: u32,
     is_set: [bool; PAGE],
     times: [i64; PAGE],
 }
 
+impl Page {
+    fn get(&self, offset: usize) -> Option<i64> {
+        self.is_set[offset].then_some(self.times[offset])
+    }
+
+    fn set(&mut self, offset: usize, time: Option<i64>) {
+        self.is_set[offset] = time.is_some();
+        self.times[offset] = time.unwrap_or(0);
+    }
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Times {
+    first: Page,
     /// Sorted by number.
-    pages: SmallVec<[Page; 1]>,
+    later: Vec<Page>,
 }
 
 impl Times {
-    fn find(&self, slot: usize) -> Result<usize, usize> {
-        let number = (slot / PAGE) as u32;
-        match self.pages.first() {
-            Some(first) if first.number == number => Ok(0),
-            _ => self.pages.binary_search_by_key(&number, |page| page.number),
-        }
-    }
-
     pub(crate) fn get(&self, slot: usize) -> Option<i64> {
-        let page = &self.pages[self.find(slot).ok()?];
-        page.is_set[slot % PAGE].then_some(page.times[slot % PAGE])
+        if slot < PAGE { self.first.get(slot) } else { self.get_later(slot) }
     }
 
     pub(crate) fn set(&mut self, slot: usize, time: Option<i64>) {
-        let position = self.find(slot).unwrap_or_else(|position| {
-            self.pages.insert(
-                position,
-                Page { number: (slot / PAGE) as u32, is_set: [false; PAGE], times: [0; PAGE] },
-            );
+        if slot < PAGE {
+            self.first.set(slot, time);
+        } else {
+            self.set_later(slot, time);
+        }
+    }
+
+    fn find_later(&self, slot: usize) -> Result<usize, usize> {
+        self.later.binary_search_by_key(&(slot / PAGE), |page| page.number as usize)
+    }
+
+    #[cold]
+    fn get_later(&self, slot: usize) -> Option<i64> {
+        self.later[self.find_later(slot).ok()?].get(slot % PAGE)
+    }
+
+    #[cold]
+    fn set_later(&mut self, slot: usize, time: Option<i64>) {
+        let position = self.find_later(slot).unwrap_or_else(|position| {
+            // A second page is common and a third is not, so the list grows slowly at first.
+            self.later.reserve_exact(usize::from(self.later.is_empty()));
+            self.later.insert(position, Page { number: (slot / PAGE) as u32, ..Page::default() });
             position
         });
-        let page = &mut self.pages[position];
-        page.is_set[slot % PAGE] = time.is_some();
-        page.times[slot % PAGE] = time.unwrap_or(0);
+        self.later[position].set(slot % PAGE, time);
+    }
+
+    fn pages(&self) -> impl Iterator<Item = &Page> {
+        std::iter::once(&self.first).chain(&self.later)
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.pages.iter().all(|page| page.is_set == [false; PAGE])
+        self.pages().all(|page| page.is_set == [false; PAGE])
     }
 
     /// Each slot that has a time, with that time.
     pub(crate) fn iter(&self) -> impl Iterator<Item = (usize, i64)> {
-        self.pages.iter().flat_map(|page| {
-            let set = (0..PAGE).filter(|&offset| page.is_set[offset]);
-            set.map(|offset| (page.number as usize * PAGE + offset, page.times[offset]))
+        self.pages().flat_map(|page| {
+            let start = page.number as usize * PAGE;
+            (0..PAGE).filter_map(move |offset| Some((start + offset, page.get(offset)?)))
         })
     }
 }

@@ -53,6 +53,11 @@ impl History {
         self.record(record).event(schema)
     }
 
+    /// A record's value for `attribute`, unless only sealed forwards brought it.
+    pub fn open_value(&self, record: RecordId, attribute: AttributeId) -> Option<&Value> {
+        self.record(record).known(attribute)
+    }
+
     /// What a record has for each of `attributes`.
     pub fn values(&self, record: RecordId, attributes: &[AttributeId]) -> Values<'_> {
         attributes.iter().map(|&attribute| self.record(record).value(attribute)).collect()
@@ -106,6 +111,11 @@ impl History {
         Ok(Checked { record: found, earlier: found.and_then(|id| self.event(id, schema)) })
     }
 
+    /// The record that a checked event will be kept in, which may not exist yet.
+    pub fn destination(&self, checked: Checked) -> RecordId {
+        checked.record.unwrap_or_else(|| RecordId::new(self.records.vacant_key()))
+    }
+
     /// Adds a checked event. It takes the place of any earlier copy, whose values stay.
     pub fn insert(
         &mut self,
@@ -156,7 +166,8 @@ impl History {
             }
         }
         if found.is_none() {
-            self.index.insert(hash_of(&self.index, record, &table.keys), id);
+            let hash = hash_of(&self.index, record, &table.keys);
+            self.index.primary.insert(hash, id);
         }
         // An index of several attributes has only keys, and those all come at once.
         for attributes in table.indexes.iter().filter(|index| added.contains(&index[0])) {
@@ -168,7 +179,8 @@ impl History {
     pub fn remove(&mut self, id: RecordId) {
         let record = self.records.remove(id.index());
         let table = &self.layout[record.table];
-        self.index.remove(hash_of(&self.index, &record, &table.keys), id);
+        let hash = hash_of(&self.index, &record, &table.keys);
+        self.index.primary.remove(hash, id);
         for attributes in &table.indexes {
             self.index.unlink(hash_of(&self.index, &record, attributes), id);
         }
@@ -184,7 +196,7 @@ impl History {
         key: impl Iterator<Item = Option<&'v Value>> + Clone,
     ) -> Option<RecordId> {
         let keys = &self.layout[table].keys;
-        self.index.find(self.index.hash(table, keys[0], key.clone().flatten()), |id| {
+        self.index.primary.find(self.index.hash(table, keys[0], key.clone().flatten()), |id| {
             let record = self.record(id);
             record.table == table
                 && keys.iter().zip(key.clone()).all(|(&own, value)| record.value(own) == value)

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash, Hasher};
 
 use cupid_syntax::{AttributeId, Value};
 use foldhash::fast::RandomState;
-use hashbrown::HashTable;
+use tosca_source::Directory;
 
 use crate::layout::TableId;
 use crate::record::RecordId;
@@ -13,7 +13,7 @@ use crate::record::RecordId;
 #[derive(Clone, Default)]
 pub(crate) struct Index {
     /// By all the keys of a record.
-    primary: HashTable<(u64, RecordId)>,
+    pub primary: Directory<RecordId>,
     /// By some of its values, which many records may share.
     secondary: BTreeSet<(u64, RecordId)>,
     hasher: RandomState,
@@ -32,20 +32,6 @@ impl Index {
             value.hash(&mut hasher);
         }
         hasher.finish()
-    }
-
-    pub(crate) fn find(&self, hash: u64, is_it: impl Fn(RecordId) -> bool) -> Option<RecordId> {
-        self.primary.find(hash, |&(other, id)| other == hash && is_it(id)).map(|&(_, id)| id)
-    }
-
-    pub(crate) fn insert(&mut self, hash: u64, id: RecordId) {
-        self.primary.insert_unique(hash, (hash, id), |&(hash, _)| hash);
-    }
-
-    pub(crate) fn remove(&mut self, hash: u64, id: RecordId) {
-        if let Ok(entry) = self.primary.find_entry(hash, |&(_, other)| other == id) {
-            entry.remove();
-        }
     }
 
     pub(crate) fn linked(&self, hash: u64) -> impl Iterator<Item = RecordId> {

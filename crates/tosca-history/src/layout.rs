@@ -65,6 +65,11 @@ impl Layout {
         layout
     }
 
+    /// Whether the events of two schemas under one key are kept in one record.
+    pub fn share_records(&self, one: SchemaId, other: SchemaId) -> bool {
+        self.table_of(one) == self.table_of(other)
+    }
+
     pub(crate) fn table_of(&self, schema: SchemaId) -> TableId {
         self.places[schema.index()][0].table
     }

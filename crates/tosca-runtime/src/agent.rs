@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bspl_syntax::{MessageId, RoleId};
 use cupid_syntax::Value;
-use tosca_history::{Bindings, Checked, Few, Occurrence, all_known, named};
+use tosca_history::{Bindings, Checked, Occurrence, RecordId, all_known, named};
 use tosca_rewrite::schema_of;
 use tosca_types::internal::{parts, view};
 use tosca_types::{Change, Clock, Key, Message, Output, Parties, Rejection, View};
@@ -91,15 +91,22 @@ impl Agent {
         view(self.role().clone(), self.observer.engine().instances(&[]))
     }
 
-    /// Returns the schema and values of what was sent.
-    pub fn send(
+    pub fn send(&mut self, now: i64, message: &Message) -> Result<(), Rejection> {
+        self.send_and(now, message, |_, _, _| {})
+    }
+
+    /// Shows `watch` what was sent: the event, its values and its record.
+    pub(crate) fn send_and(
         &mut self,
         now: i64,
         message: &Message,
-    ) -> Result<(MessageId, Few<Value>), Rejection> {
+        watch: impl FnOnce(Occurrence, &[Option<&Value>], RecordId),
+    ) -> Result<(), Rejection> {
         let (id, values) = self.sender().complete(message)?;
-        self.emit(now, now, id, &all_known(&values))?;
-        Ok((id, values))
+        let values = all_known(&values);
+        let record = self.emit(now, now, id, &values)?;
+        watch(Occurrence::plain(schema_of(id), now), &values, record);
+        Ok(())
     }
 
     /// Adds one of the role's own messages to its history, and queues what is owed for it.
@@ -109,8 +116,9 @@ impl Agent {
         time: i64,
         message: MessageId,
         values: &[Option<&Value>],
-    ) -> Result<(), Rejection> {
+    ) -> Result<RecordId, Rejection> {
         let checked = self.observer.check(schema_of(message), values)?;
+        let record = self.observer.history().destination(checked);
         // Only a message without an `out` can be sent again. It keeps its stamp.
         let event = checked.earlier.unwrap_or(Occurrence::plain(schema_of(message), time));
         self.observer.insert(checked, event, values);
@@ -125,7 +133,7 @@ impl Agent {
         }
         self.queue_forwards(checked, message, values, event.time);
         self.report_changes();
-        Ok(())
+        Ok(record)
     }
 
     pub(crate) fn queue_forwards(

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use cupid_eval::{Engine, Schedule};
+use cupid_eval::{Bookmark, Engine, Schedule};
 use cupid_syntax::{AttributeId, SchemaId, Value};
 use tosca_history::{Bindings, Checked, Enactments, History, Occurrence, Values};
 use tosca_types::{Change, Key, Message, Rejection};
@@ -14,6 +14,8 @@ pub struct Observer {
     contract: Arc<Contract>,
     history: History,
     engine: Engine,
+    /// By record of the history.
+    bookmarks: Vec<Bookmark>,
 }
 
 impl Observer {
@@ -22,6 +24,7 @@ impl Observer {
         Self {
             history: History::new(contract.layout()),
             engine: Engine::new(schedule, grace),
+            bookmarks: Vec::new(),
             contract,
         }
     }
@@ -71,8 +74,11 @@ impl Observer {
     /// Adds a checked event in place of any earlier copy. What follows from it shows at the next
     /// [`Observer::advance`].
     pub fn insert(&mut self, checked: Checked, event: Occurrence, values: &[Option<&Value>]) {
-        self.history.insert(checked, event, values);
-        self.engine.set(event.schema, values, Some(event.time));
+        let record = self.history.insert(checked, event, values).index();
+        if self.bookmarks.len() <= record {
+            self.bookmarks.resize(record + 1, Bookmark::default());
+        }
+        self.engine.set_at(&mut self.bookmarks[record], event.schema, values, Some(event.time));
     }
 
     pub fn advance(&mut self, now: i64, changes: &mut Vec<Change>) {

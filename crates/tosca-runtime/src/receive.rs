@@ -1,7 +1,7 @@
 //! How an agent takes in a message, a forward or a repeat.
 
 use cupid_syntax::Value;
-use tosca_history::{Checked, Occurrence};
+use tosca_history::{Checked, Occurrence, RecordId};
 use tosca_rewrite::{message_of, schema_of};
 use tosca_types::internal::reject;
 use tosca_types::{Clock, Message, Receipt, Rejection, RejectionKind};
@@ -14,6 +14,10 @@ use crate::entry::Entry;
 pub(crate) struct Arrival<'a> {
     pub event: Occurrence,
     pub values: &'a [Option<&'a Value>],
+    /// What the history already has under its keys.
+    pub record: Option<RecordId>,
+    /// Where it will be kept.
+    pub destination: RecordId,
 }
 
 /// It has the last word on an arrival.
@@ -74,7 +78,11 @@ impl Agent {
                 return Ok(Receipt::Duplicate);
             }
         }
-        gate(self, &Arrival { event, values: &content.values })?;
+        let destination = self.observer.history().destination(checked);
+        gate(
+            self,
+            &Arrival { event, values: &content.values, record: checked.record, destination },
+        )?;
         self.take_in(now, checked, event, &content.values, stamp.unwrap_or(now));
         Ok(if checked.earlier.is_some() { Receipt::Duplicate } else { Receipt::New })
     }

@@ -4,6 +4,7 @@
 
 mod decode;
 mod diagnostic;
+mod directory;
 mod excerpt;
 mod layout;
 pub mod lex;
@@ -14,6 +15,7 @@ mod order;
 mod source;
 
 pub use diagnostic::{Diagnostics, Problem};
+pub use directory::Directory;
 pub use layout::{Item, Layout};
 
 pub use mask::{FILLER, Masked, mask};

@@ -8,9 +8,12 @@ use crate::message::Message;
 use crate::parties::Parties;
 use crate::rejection::Rejection;
 
-/// A message among some parties, or the answer to one.
+/// A message among some parties, or the answer to one. It is cheap to clone.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Packet {
+pub struct Packet(Arc<PacketParts>);
+
+#[derive(Debug, PartialEq, Eq)]
+struct PacketParts {
     parties: Parties,
     message: Message,
     kind: PacketKind,
@@ -29,12 +32,12 @@ pub enum PacketKind {
 
 /// Makes a packet of any kind.
 pub fn packet(parties: Parties, message: Message, kind: PacketKind) -> Packet {
-    Packet { parties, message, kind }
+    Packet(Arc::new(PacketParts { parties, message, kind }))
 }
 
 /// What a packet says of its message.
 pub fn packet_kind(packet: &Packet) -> &PacketKind {
-    &packet.kind
+    &packet.0.kind
 }
 
 impl Packet {
@@ -46,22 +49,22 @@ impl Packet {
 
     /// Who plays each role.
     pub fn parties(&self) -> &Parties {
-        &self.parties
+        &self.0.parties
     }
 
     /// The message that it carries or answers. An answer has at least the keys, to shard by.
     pub fn message(&self) -> &Message {
-        &self.message
+        &self.0.message
     }
 
     /// Whether it acknowledges or refuses its message, rather than carrying it.
     pub fn is_answer(&self) -> bool {
-        self.kind != PacketKind::Message
+        !matches!(self.0.kind, PacketKind::Message)
     }
 
     /// The role of the node that it is for, since a party may have a node for each of several.
     pub fn role(&self) -> Option<&str> {
-        if self.is_answer() { self.message.sender() } else { self.message.recipient() }
+        if self.is_answer() { self.message().sender() } else { self.message().recipient() }
     }
 }
 

@@ -125,7 +125,7 @@ impl Agent {
     /// Give the keys and each `out`. The other `in` values are filled in from the history. Every
     /// `in` must be known, and no `out` or `nil`.
     pub fn send(&mut self, now: i64, message: &Message) -> Result<(), Rejection> {
-        self.0.send(now, message).map(drop)
+        self.0.send(now, message)
     }
 
     /// Takes in a message or a forward. It is refused if it does not fit its schema, is not for

@@ -116,7 +116,7 @@ impl Replayer {
         })?;
         if kind == Kind::Sent {
             agent.deployment.check_sender(message_of(schema), agent.role)?;
-            return agent.emit(now, time, message_of(schema), &values);
+            return agent.emit(now, time, message_of(schema), &values).map(drop);
         }
         let checked = agent.observer.check(schema, &values)?;
         agent.take_in(now, checked, Occurrence { schema, time, open, stamped }, &values, stamp);

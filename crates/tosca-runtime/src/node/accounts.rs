@@ -1,10 +1,12 @@
 //! What each party has made a node remember.
 
+use std::convert::Infallible;
+
 use bspl_syntax::RoleId;
 use cupid_syntax::{AttributeId, SchemaId, Value};
 use slab::Slab;
 use smallvec::SmallVec;
-use tosca_history::Occurrence;
+use tosca_history::{Occurrence, RecordId};
 use tosca_rewrite::message_of;
 use tosca_source::{Map, Set};
 use tosca_types::internal::{reject, size};
@@ -176,6 +178,8 @@ pub(super) struct Books<'a> {
     pub session: SessionId,
     pub prices: &'a Prices,
     pub accounts: &'a mut Map<Label, Account>,
+    /// By record of the history, the position that its account last had, which saves a search.
+    pub bookmarks: &'a mut Vec<u32>,
     /// By role, the place in `peers` of its party.
     pub peer_of: &'a [usize],
     pub peers: &'a mut Slab<Peer>,
@@ -192,7 +196,7 @@ impl Books<'_> {
 
     /// Charges for a message, unless that takes its sender over the quota.
     pub(super) fn admit(&mut self, arrival: &Arrival<'_>, quota: Usage) -> Result<(), Rejection> {
-        self.charge(arrival.event, arrival.values, |peer, cost| {
+        self.charge(arrival.event, arrival.values, arrival.destination, |peer, cost| {
             let after = peer.usage.plus(cost);
             let measures = [
                 ("enactments", cost.enactments, after.enactments, quota.enactments),
@@ -210,14 +214,28 @@ impl Books<'_> {
         })
     }
 
-    pub(super) fn charge<E>(
+    /// Charges for a message whatever the quota.
+    pub(super) fn enter(&mut self, event: Occurrence, values: &[Option<&Value>], record: RecordId) {
+        let Ok(()) = self.charge(event, values, record, |_, _| Ok::<(), Infallible>(()));
+    }
+
+    fn find(&self, label: &Label, record: RecordId) -> Option<usize> {
+        let marked = self.bookmarks.get(record.index()).map(|&position| position as usize);
+        let is_right = |&position: &usize| {
+            self.accounts.get_index(position).is_some_and(|held| held.0 == label)
+        };
+        marked.filter(is_right).or_else(|| self.accounts.get_index_of(label))
+    }
+
+    fn charge<E>(
         &mut self,
         event: Occurrence,
         values: &[Option<&Value>],
+        record: RecordId,
         approve: impl FnOnce(&Peer, Usage) -> Result<(), E>,
     ) -> Result<(), E> {
         let label = self.prices.label(event.schema, values);
-        let found = self.accounts.get_index_of(&label);
+        let found = self.find(&label, record);
         let cost =
             self.prices.cost(event.schema, values, found.map(|position| &self.accounts[position]));
         let payer = self.prices.messages[event.schema.index()].payer;
@@ -237,6 +255,10 @@ impl Books<'_> {
             };
             self.accounts.insert_full(label, account).0
         });
+        if self.bookmarks.len() <= record.index() {
+            self.bookmarks.resize(record.index() + 1, 0);
+        }
+        self.bookmarks[record.index()] = position as u32;
         let account = &mut self.accounts[position];
         account.earliest = account.earliest.min(event.time);
         account.latest = account.latest.max(event.time);

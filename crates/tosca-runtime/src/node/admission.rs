@@ -1,7 +1,7 @@
 //! What a node refuses although an agent would take it.
 
 use bspl_syntax::{Adornment, Protocol, RoleId};
-use cupid_syntax::{AttributeId, SchemaId, Value};
+use cupid_syntax::{AttributeId, SchemaId};
 use tosca_history::Wanted;
 use tosca_rewrite::{attribute_of, message_of, schema_of};
 use tosca_source::Set;
@@ -28,9 +28,16 @@ pub(super) struct Admission {
 #[derive(Clone)]
 struct Checks {
     /// The messages that bind one of its `in`s, and occur at most once under its keys.
-    causes: Vec<SchemaId>,
-    /// The positions of the `in`s that only this node's role can bind.
-    own: Vec<usize>,
+    causes: Vec<Cause>,
+    /// The `in`s that only this node's role can bind, each with its position.
+    own: Vec<(usize, AttributeId)>,
+}
+
+#[derive(Clone, Copy)]
+struct Cause {
+    schema: SchemaId,
+    /// Whether it is kept in the same record as its effect, so that it needs no search.
+    is_beside: bool,
 }
 
 impl Admission {
@@ -44,6 +51,7 @@ impl Admission {
             }
         }
         let binders = protocol.binders();
+        let layout = deployment.contract.layout();
         let checks = |id: SchemaId| {
             let schema = &vocabulary[id];
             let is_single = |cause: &SchemaId| {
@@ -57,9 +65,10 @@ impl Admission {
                 .flat_map(|parameter| &binders[parameter.index()])
                 .map(|&binder| schema_of(binder))
                 .collect();
+            let cause = |schema| Cause { schema, is_beside: layout.share_records(schema, id) };
             Checks {
-                causes: causes.into_iter().filter(is_single).collect(),
-                own: own.map(|pair| pair.0).collect(),
+                causes: causes.into_iter().filter(is_single).map(cause).collect(),
+                own: own.map(|(position, used)| (position, attribute_of(used.parameter))).collect(),
             }
         };
         Self { settings, checks: vocabulary.schema_ids().map(checks).collect() }
@@ -96,16 +105,15 @@ impl Admission {
                 format!("and what is older than {horizon} has been forgotten"),
             );
         }
-        let checks = &self.checks[event.schema.index()];
-        if checks.causes.is_empty() && checks.own.is_empty() {
-            return Ok(());
-        }
         let history = agent.observer.history();
-        let keys = catalog.keys(event.schema, values);
-        for &cause in &checks.causes {
-            if let Some(cause) = history
-                .first(cause, &keys)
-                .filter(|cause| cause.time > stamp.saturating_add_unsigned(skew))
+        for cause in &self.checks[event.schema.index()].causes {
+            let found = if cause.is_beside {
+                arrival.record.and_then(|record| history.event(record, cause.schema))
+            } else {
+                history.first(cause.schema, &catalog.keys(event.schema, values))
+            };
+            if let Some(cause) = found
+                && cause.time > stamp.saturating_add_unsigned(skew)
             {
                 let cause_name = &catalog.vocabulary[cause.schema].name;
                 return refuse(
@@ -114,32 +122,24 @@ impl Admission {
                 );
             }
         }
-        self.check_own(agent, arrival, &keys)
+        self.check_own(agent, arrival)
     }
 
-    fn check_own(
-        &self,
-        agent: &Agent,
-        arrival: &Arrival<'_>,
-        keys: &[(AttributeId, Value)],
-    ) -> Result<(), Rejection> {
-        let schema = arrival.event.schema;
-        let own = &self.checks[schema.index()].own;
-        if own.is_empty() {
-            return Ok(());
-        }
-        let protocol = agent.deployment.protocol();
-        let message = &protocol[message_of(schema)];
-        let knowledge = agent.observer.history().knowledge(schema, keys);
-        for (position, used) in
-            message.carried().enumerate().filter(|(position, _)| own.contains(position))
-        {
-            let Some(value) = arrival.values[position] else { continue };
-            if !knowledge.of(attribute_of(used.parameter), Wanted::This(value)).contains(&value) {
-                let parameter = &protocol[used.parameter].name;
+    fn check_own(&self, agent: &Agent, arrival: &Arrival<'_>) -> Result<(), Rejection> {
+        let Arrival { event, values, record, .. } = *arrival;
+        let catalog = &agent.deployment.catalog;
+        let history = agent.observer.history();
+        for &(position, attribute) in &self.checks[event.schema.index()].own {
+            let Some(value) = values[position] else { continue };
+            if record.and_then(|record| history.open_value(record, attribute)) == Some(value) {
+                continue;
+            }
+            let keys = catalog.keys(event.schema, values);
+            if !history.known(&keys, attribute, Wanted::This(value)).contains(&value) {
+                let parameter = &catalog.vocabulary[attribute];
                 let cause = format!(
                     "`{}` cites a `{parameter}` that `{}` never sent",
-                    message.name,
+                    catalog.vocabulary[event.schema].name,
                     agent.role()
                 );
                 return Err(reject(RejectionKind::NeverSent, Some(parameter), cause));

@@ -16,8 +16,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use bspl_syntax::RoleId;
-use tosca_history::{Occurrence, all_known};
-use tosca_rewrite::schema_of;
+
 use tosca_types::internal::{PacketKind, notice, packet, packet_kind, party, reject};
 use tosca_types::{
     Message, NodeOutput, Notice, Output, Packet, Parties, Receipt, Rejection, RejectionKind,
@@ -90,13 +89,9 @@ impl Node {
     ) -> Result<(), Rejection> {
         let now = now.max(self.now);
         let id = self.session(parties)?;
-        let sent = self.sessions[id].agent.send(now, message).map(|(message, values)| {
-            self.sessions.charge(
-                id,
-                Occurrence::plain(schema_of(message), now),
-                &all_known(&values),
-            );
-        });
+        let (agent, mut books) = self.sessions.split(id);
+        let sent = agent
+            .send_and(now, message, |event, values, record| books.enter(event, values, record));
         self.settle(id, now, sent)
     }
 

@@ -1,15 +1,15 @@
 //! The agents of a node, one for each set of parties, and the ways to find them.
 
 use std::collections::BTreeSet;
-use std::convert::Infallible;
+
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
 use bspl_syntax::RoleId;
-use cupid_syntax::Value;
+
 use slab::Slab;
 use smallvec::SmallVec;
-use tosca_history::Occurrence;
+
 use tosca_source::{Map, id};
 use tosca_types::Parties;
 use tosca_types::internal::party;
@@ -27,6 +27,7 @@ pub(super) struct Session {
     /// As the node last saw it.
     pub deadline: Option<i64>,
     pub accounts: Map<Label, Account>,
+    bookmarks: Vec<u32>,
     peer_of: Vec<usize>,
 }
 
@@ -113,6 +114,7 @@ impl Sessions {
             agent,
             deadline: None,
             accounts: Map::default(),
+            bookmarks: Vec::new(),
             peer_of,
         });
         id
@@ -134,21 +136,17 @@ impl Sessions {
     }
 
     pub(super) fn split(&mut self, id: SessionId) -> (&mut Agent, Books<'_>) {
-        let Session { agent, accounts, peer_of, .. } = &mut self.all[id.index()];
+        let Session { agent, accounts, bookmarks, peer_of, .. } = &mut self.all[id.index()];
         let books = Books {
             session: id,
             prices: &self.prices,
             accounts,
+            bookmarks,
             peer_of,
             peers: &mut self.peers,
             by_label: &mut self.by_label,
         };
         (agent, books)
-    }
-
-    /// Charges for a message whatever the quota.
-    pub(super) fn charge(&mut self, id: SessionId, event: Occurrence, values: &[Option<&Value>]) {
-        let Ok(()) = self.split(id).1.charge(event, values, |_, _| Ok::<(), Infallible>(()));
     }
 
     /// Closes an account, and gives back what was charged to it. Returns its latest stamp.
@@ -179,7 +177,7 @@ impl Sessions {
         for (record, event) in events {
             let values = history
                 .values(record, &agent.deployment.catalog.vocabulary[event.schema].attributes);
-            let Ok(()) = books.charge(event, &values, |_, _| Ok::<(), Infallible>(()));
+            books.enter(event, &values, record);
         }
     }
 }

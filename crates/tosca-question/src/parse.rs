@@ -5,8 +5,8 @@ use nom::branch::alt;
 use nom::character::complete::one_of;
 use nom::combinator::{opt, recognize, verify};
 use nom::sequence::terminated;
-use tosca_source::lex::{Failure, Parsed, expected, invalid, name, require, symbol, word};
-use tosca_source::{Code, Name, Problem, Source, Span};
+use tosca_source::lex::{Depth, Failure, Parsed, expected, name, require, symbol, word};
+use tosca_source::{Name, Problem, Source, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operator {
@@ -37,36 +37,16 @@ const OPERATORS: [(Operator, &str, &str); 3] =
     [(Operator::Or, "or", "|∨"), (Operator::And, "and", "&∧"), (Operator::Before, "before", ".·<")];
 
 pub(crate) fn parse(source: &Source, nesting: usize) -> Result<Tree<Mention>, Problem> {
-    let whole = chain(source.text(), 0, Depth { left: nesting, limit: nesting }).and_then(
-        |(rest, tree)| {
-            if rest.trim_ascii_start().is_empty() {
-                Ok((rest, tree))
-            } else {
-                expected(rest, "`or`, `and`, `.` or the end of the query")
-            }
-        },
-    );
+    let whole = chain(source.text(), 0, Depth::new(nesting)).and_then(|(rest, tree)| {
+        if rest.trim_ascii_start().is_empty() {
+            Ok((rest, tree))
+        } else {
+            expected(rest, "`or`, `and`, `.` or the end of the query")
+        }
+    });
     whole
         .map(|(_, tree)| tree)
         .map_err(|error| Failure::of(error).problem(source, &["and", "before"]))
-}
-
-/// How much deeper the query may nest.
-#[derive(Clone, Copy)]
-struct Depth {
-    left: usize,
-    limit: usize,
-}
-
-impl Depth {
-    fn deeper(self, input: &str) -> Parsed<'_, Self> {
-        if let Some(left) = self.left.checked_sub(1) {
-            return Ok((input, Self { left, ..self }));
-        }
-        let message = format!("this is nested deeper than the limit of {} levels", self.limit);
-        let here = input.trim_ascii_start();
-        invalid(input, Span::between(here, here), Problem::error(Code::Limit, message))
-    }
 }
 
 fn operator<'a>(input: &'a str, spelling: &str, signs: &str) -> Parsed<'a, &'a str> {

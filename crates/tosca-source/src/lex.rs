@@ -159,3 +159,28 @@ pub fn recover(mut input: &str, resumes: impl Fn(&str) -> bool) -> &str {
     }
     &input[input.len()..]
 }
+
+/// How much deeper the input may nest.
+#[derive(Clone, Copy)]
+pub struct Depth {
+    left: usize,
+    limit: usize,
+}
+
+impl Depth {
+    pub fn new(limit: usize) -> Self {
+        Self { left: limit, limit }
+    }
+
+    /// One level down, for what opens at the start of `input`.
+    pub fn deeper(self, input: &str) -> Parsed<'_, Self> {
+        if let Some(left) = self.left.checked_sub(1) {
+            return Ok((input, Self { left, ..self }));
+        }
+        let message = format!("this is nested deeper than the limit of {} levels", self.limit);
+        let problem =
+            Problem::error(Code::Limit, message).help("remove parentheses that are not needed");
+        let here = input.trim_ascii_start();
+        invalid(input, Span::between(here, here), problem)
+    }
+}

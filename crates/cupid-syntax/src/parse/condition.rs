@@ -29,7 +29,7 @@ pub(super) fn condition(input: &str, depth: Depth) -> Parsed<'_, Node> {
 /// Reads `text` as one whole condition.
 pub fn parse_condition(text: &str, limits: &Limits) -> Option<Expr<Name>> {
     let limit = limits.get(Limit::Nesting);
-    let (rest, condition) = junction(text, Depth { left: limit, limit }, true).ok()?;
+    let (rest, condition) = junction(text, Depth::new(limit), true).ok()?;
     rest.trim().is_empty().then_some(condition)
 }
 

@@ -10,8 +10,8 @@ use nom::combinator::opt;
 use nom::multi::separated_list1;
 use nom::sequence::preceded;
 use tosca_source::lex::{
-    Failure, Parsed, expected, invalid, keyword, name, recover, require, skip_separators, symbol,
-    word,
+    Depth, Failure, Parsed, expected, invalid, keyword, name, recover, require, skip_separators,
+    symbol, word,
 };
 use tosca_source::{
     Code, Diagnostics, Error, Limit, Limits, Masked, Name, Problem, Source, Span, mask,
@@ -38,26 +38,6 @@ const KEYWORDS: &[&str] = &[
     "to",
 ];
 
-/// How much deeper the input may nest.
-#[derive(Clone, Copy)]
-struct Depth {
-    left: usize,
-    limit: usize,
-}
-
-impl Depth {
-    /// One level down, for what opens at the start of `input`.
-    fn deeper(self, input: &str) -> Parsed<'_, Self> {
-        if let Some(left) = self.left.checked_sub(1) {
-            return Ok((input, Self { left, ..self }));
-        }
-        let message = format!("this is nested deeper than the limit of {} levels", self.limit);
-        let problem =
-            Problem::error(Code::Limit, message).help("remove parentheses that are not needed");
-        invalid(input, Span::between(input, input), problem)
-    }
-}
-
 /// Reads a whole file, reporting as many errors as it can.
 pub fn parse(source: &Source, limits: &Limits) -> Result<File, Error> {
     parse_with_comments(source, limits).map(|(file, _)| file)
@@ -80,7 +60,7 @@ pub(crate) fn parse_with_comments(
     let mut diagnostics = Diagnostics::new(limits);
     let masked = mask(source, &mut diagnostics);
     let limit = limits.get(Limit::Nesting);
-    let mut parser = CupidParser { source, diagnostics, depth: Depth { left: limit, limit } };
+    let mut parser = CupidParser { source, diagnostics, depth: Depth::new(limit) };
     let file = parser.file(&masked.text);
     parser.diagnostics.finish()?;
     Ok((file, masked))

@@ -51,8 +51,32 @@ pub(crate) fn flatten(
     Ok(Some((protocol, warnings.finish()?)))
 }
 
-/// What makes two schemas one message.
-type Identity = (Arc<str>, RoleId, Vec<RoleId>, Vec<Use>);
+/// What makes two schemas one message, whatever the order of their lists.
+#[derive(PartialEq, Eq, Hash)]
+struct Identity {
+    name: Arc<str>,
+    sender: RoleId,
+    recipients: Vec<RoleId>,
+    uses: Vec<Use>,
+}
+
+impl Identity {
+    fn of(message: &Message) -> Self {
+        let mut recipients = message.recipients.clone();
+        recipients.sort_unstable();
+        let mut uses = message.uses.clone();
+        uses.sort_unstable();
+        Self { name: message.name.clone(), sender: message.sender, recipients, uses }
+    }
+}
+
+/// What a parameter of a referenced protocol stands for.
+#[derive(Clone, Copy)]
+struct Binding {
+    parameter: ParameterId,
+    /// Whether the reference makes it a key.
+    key: bool,
+}
 
 struct Flattener<'a> {
     context: Context<'a>,
@@ -224,15 +248,7 @@ impl<'a> Flattener<'a> {
         if message.recipients.len() > 1 {
             message.recipients = Set::from_iter(message.recipients).into_iter().collect();
         }
-        let mut identity = (
-            message.name.clone(),
-            message.sender,
-            message.recipients.clone(),
-            message.uses.clone(),
-        );
-        identity.2.sort_unstable();
-        identity.3.sort_unstable();
-        match self.identities.insert_full(identity) {
+        match self.identities.insert_full(Identity::of(&message)) {
             (_, true) => self.protocol.messages.push(message),
             (index, false) => {
                 let declared_in = &mut self.protocol.messages[index].declared_in;
@@ -261,9 +277,9 @@ impl<'a> Flattener<'a> {
             &mut self.warnings,
         );
         for message in &inner.messages {
-            let rename = |u: &Use| {
-                let (parameter, key) = parameters[u.parameter.index()];
-                Use { parameter, adornment: u.adornment, key: key || u.key }
+            let rename = |mention: &Use| {
+                let Binding { parameter, key } = parameters[mention.parameter.index()];
+                Use { parameter, adornment: mention.adornment, key: key || mention.key }
             };
             let copy = Message {
                 name: message.name.clone(),
@@ -298,8 +314,7 @@ impl<'a> Flattener<'a> {
         Ok(())
     }
 
-    /// What each role and parameter of the referenced protocol stands for, and whether the
-    /// reference makes that parameter a key.
+    /// What each role and parameter of the referenced protocol stands for.
     fn bind(
         &mut self,
         reference: &ast::Reference,
@@ -324,11 +339,15 @@ impl<'a> Flattener<'a> {
         }
         let (roles, parameters) = reference.arguments.split_at(roles);
         let roles = roles.iter().map(|argument| self.role(&argument.name)).collect();
-        let mut bindings: Vec<_> =
-            parameters.iter().map(|p| (self.parameters[&p.name.text], p.key)).collect();
+        let mut bindings = Vec::new();
+        for argument in parameters {
+            let parameter = self.parameters[&argument.name.text];
+            bindings.push(Binding { parameter, key: argument.key });
+        }
         let names = self.names.get_or_insert_with(|| self.parameters.keys().collect());
         for private in &inner.parameters[public..] {
-            bindings.push((ParameterId::new(self.protocol.parameters.len()), false));
+            let parameter = ParameterId::new(self.protocol.parameters.len());
+            bindings.push(Binding { parameter, key: false });
             let name = names.fresh(&private.name);
             self.protocol.parameters.push(Parameter {
                 name,
@@ -340,8 +359,6 @@ impl<'a> Flattener<'a> {
     }
 }
 
-type Binding = (ParameterId, bool);
-
 /// The parameters that an item names.
 fn mentions<'s>(item: &'s Item, definitions: &Map<Arc<str>, Definition>) -> &'s [ast::Parameter] {
     match item {
@@ -350,5 +367,33 @@ fn mentions<'s>(item: &'s Item, definitions: &Map<Arc<str>, Definition>) -> &'s 
             .get(&reference.protocol.text)
             .and_then(|definition| reference.arguments.get(definition.protocol.roles.len()..))
             .unwrap_or_default(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tosca_source::{Limits, Source};
+
+    use crate::Specification;
+
+    #[test]
+    fn each_reference_has_its_own_private_parameters_and_equal_messages_are_one() {
+        let text = "Outer { roles A, B  parameters out id key, out x, out y
+              A -> B: open[out id]
+              Inner(A, B, id, x)
+              Inner(A, B, id, y)
+            }
+            Inner { roles P, Q  parameters in k key, out v  private note
+              P -> Q: ping[in k]
+              Q -> P: reply[in k, out v, out note]
+            }";
+        let source = Source::decode("p", text.as_bytes(), usize::MAX).unwrap();
+        let specification = Specification::read(&source, &[], &Limits::default()).unwrap();
+        let protocol = &specification.choose(None).unwrap().protocol;
+        let names = Vec::from_iter(protocol.messages.iter().map(|message| &*message.name));
+        assert_eq!(names, ["open", "ping", "reply", "reply"]);
+        let [first, second] = [2, 3].map(|reply| protocol.messages[reply].uses[2].parameter);
+        assert_ne!(first, second);
+        assert_eq!(protocol.parameters.len(), 5);
     }
 }

@@ -68,3 +68,22 @@ fn call(function: &str, mut arguments: Vec<String>) -> String {
         format!("{function}({})", arguments.join(", "))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Dialect, identifier};
+
+    #[test]
+    fn text_cannot_end_its_quotes() {
+        assert_eq!(identifier(r#"a"b"#), r#""a""b""#);
+        assert_eq!(Dialect::Postgres.text("it's $1"), "('it''s ' || chr(36) || '1')");
+    }
+
+    #[test]
+    fn a_call_has_neither_one_argument_nor_too_many() {
+        let least = |count| Dialect::Sqlite.least((0..count).map(|n: u8| n.to_string()).collect());
+        assert_eq!(least(1), "0");
+        assert_eq!(least(2), "min(0, 1)");
+        assert!(least(101).starts_with("min(min(0, 1, ") && least(101).ends_with(", 99), 100)"));
+    }
+}

@@ -3,8 +3,10 @@
 use std::cmp::Ordering;
 use std::fmt;
 
-use crate::Value;
+use tosca_source::text::join;
 use tosca_types::internal::compare;
+
+use crate::Value;
 
 /// A condition or one of its operands, over variables of type `V`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -40,7 +42,14 @@ pub enum Operator {
 
 impl Comparison {
     pub fn symbol(self) -> &'static str {
-        ["=", "!=", "<", "<=", ">", ">="][self as usize]
+        match self {
+            Self::Equal => "=",
+            Self::Unequal => "!=",
+            Self::Less => "<",
+            Self::AtMost => "<=",
+            Self::Greater => ">",
+            Self::AtLeast => ">=",
+        }
     }
 
     fn holds(self, a: &Value, b: &Value) -> bool {
@@ -58,7 +67,12 @@ impl Comparison {
 
 impl Operator {
     pub fn symbol(self) -> &'static str {
-        ["+", "-", "*", "/"][self as usize]
+        match self {
+            Self::Add => "+",
+            Self::Subtract => "-",
+            Self::Multiply => "*",
+            Self::Divide => "/",
+        }
     }
 
     /// Exact while integers fit, and in floating point otherwise. Division is never exact.
@@ -81,25 +95,36 @@ impl Operator {
     }
 }
 
+/// How tightly an expression binds, loosest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Precedence {
+    Or,
+    And,
+    Not,
+    Comparison,
+    Sum,
+    Product,
+    Negation,
+    Atom,
+}
+
 impl<V> Expr<V> {
     pub fn is_logical(&self) -> bool {
-        self.precedence() <= 3
+        self.precedence() <= Precedence::Comparison
     }
 
-    pub(crate) fn precedence(&self) -> u8 {
+    fn precedence(&self) -> Precedence {
         match self {
-            Self::Any(_) => 0,
-            Self::All(_) => 1,
-            Self::Not(_) => 2,
-            Self::Compare(..) => 3,
-            Self::Arithmetic(_, rest)
-                if matches!(rest.first(), Some((Operator::Multiply | Operator::Divide, _))) =>
-            {
-                5
-            }
-            Self::Arithmetic(..) => 4,
-            Self::Negate(_) => 6,
-            Self::Variable(_) | Self::Literal(_) => 7,
+            Self::Any(_) => Precedence::Or,
+            Self::All(_) => Precedence::And,
+            Self::Not(_) => Precedence::Not,
+            Self::Compare(..) => Precedence::Comparison,
+            Self::Arithmetic(_, rest) => match rest.first() {
+                Some((Operator::Multiply | Operator::Divide, _)) => Precedence::Product,
+                Some((Operator::Add | Operator::Subtract, _)) | None => Precedence::Sum,
+            },
+            Self::Negate(_) => Precedence::Negation,
+            Self::Variable(_) | Self::Literal(_) => Precedence::Atom,
         }
     }
 
@@ -168,32 +193,65 @@ impl<V> Expr<V> {
 }
 
 /// An expression in parentheses if it binds less tightly than the given precedence.
-pub(crate) struct Within<'a, V>(pub &'a Expr<V>, pub u8);
+pub(crate) struct Within<'a, V>(pub &'a Expr<V>, pub Precedence);
 
 impl<V: fmt::Display> fmt::Display for Within<'_, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Within(expr, least) = *self;
         let own = expr.precedence();
         if own < least {
-            return write!(f, "({})", Within(expr, 0));
+            return write!(f, "({})", Within(expr, Precedence::Or));
         }
         match expr {
-            Expr::Any(all) | Expr::All(all) => all.iter().enumerate().try_for_each(|(i, e)| {
-                let joint = if i == 0 { "" } else { [" or ", " and "][usize::from(own)] };
-                write!(f, "{joint}{}", Within(e, own + 1))
-            }),
+            Expr::Any(parts) => {
+                f.write_str(&join(parts.iter().map(|part| Within(part, Precedence::And)), " or "))
+            }
+            Expr::All(parts) => {
+                f.write_str(&join(parts.iter().map(|part| Within(part, Precedence::Not)), " and "))
+            }
             Expr::Not(inner) => write!(f, "not {}", Within(inner, own)),
             Expr::Compare(a, test, b) => {
-                write!(f, "{} {} {}", Within(a, 4), test.symbol(), Within(b, 4))
+                let [a, b] = [a, b].map(|side| Within(side, Precedence::Sum));
+                write!(f, "{a} {} {b}", test.symbol())
             }
             Expr::Arithmetic(first, rest) => {
-                write!(f, "{}", Within(first, own + 1))?;
-                rest.iter()
-                    .try_for_each(|(op, e)| write!(f, " {} {}", op.symbol(), Within(e, own + 1)))
+                let tighter =
+                    if own == Precedence::Sum { Precedence::Product } else { Precedence::Negation };
+                write!(f, "{}", Within(first, tighter))?;
+                for (operator, operand) in rest {
+                    write!(f, " {} {}", operator.symbol(), Within(operand, tighter))?;
+                }
+                Ok(())
             }
             Expr::Negate(inner) => write!(f, "-{}", Within(inner, own)),
             Expr::Variable(variable) => write!(f, "{variable}"),
             Expr::Literal(value) => write!(f, "{value}"),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tosca_source::Limits;
+
+    use crate::{Value, parse_condition};
+
+    /// Whether the condition holds when `x` is 7 and `word` is "7".
+    fn holds(condition: &str) -> bool {
+        let values = [("x", Value::from(7)), ("word", Value::from("7"))];
+        parse_condition(condition, &Limits::default())
+            .unwrap()
+            .holds(&|name| values.iter().find(|pair| pair.0 == &*name.text).map(|pair| &pair.1))
+    }
+
+    #[test]
+    fn products_bind_tighter_than_sums_and_both_group_to_the_left() {
+        assert!(holds("1 + x * 2 = 15") && holds("x - 3 - 2 = 2") && holds("x / 2 * 4 = 14"));
+    }
+
+    #[test]
+    fn a_comparison_without_two_values_is_false_either_way() {
+        assert!(!holds("x / 0 = 1") && !holds("x / 0 != 1") && !holds("word + 0 = 7"));
+        assert!(holds("word != x") && !holds("word < x") && !holds("word >= x"));
     }
 }

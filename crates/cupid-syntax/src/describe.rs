@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display, Write};
 
-use crate::condition::Within;
+use crate::condition::{Precedence, Within};
 use crate::print::write_edges;
 use crate::{Commitments, Connective, Edge, Event, Term, TermId};
 
@@ -50,16 +50,18 @@ impl Display for Shown<'_, TermId> {
                 write_edges(f, shown(window.lower), shown(window.upper))
             }
             Term::Chain(connective, operands) => {
-                operands.iter().enumerate().try_for_each(|(i, &term)| {
-                    if i > 0 {
+                for (position, &term) in operands.iter().enumerate() {
+                    if position > 0 {
                         write!(f, " {} ", connective.keyword())?;
                     }
-                    operand(f, term, *connective)
-                })
+                    operand(f, term, *connective)?;
+                }
+                Ok(())
             }
             Term::Where { inner, condition, .. } => {
                 operand(f, *inner, Connective::And)?;
-                write!(f, " where {}", Within(&condition.map(&mut |&a| &model.vocabulary[a]), 2))
+                let named = condition.map(&mut |&attribute| &model.vocabulary[attribute]);
+                write!(f, " where {}", Within(&named, Precedence::Not))
             }
         }
     }

@@ -8,7 +8,7 @@ use tosca_source::{Error, Layout, Limits, Name, Problem, Source};
 use tosca_types::internal::Quoted;
 
 use crate::ast::{Connective, Edge, Event, File, Formula, Offset};
-use crate::condition::Within;
+use crate::condition::{Precedence, Within};
 use crate::parse::{parse, parse_with_comments};
 
 pub fn print(file: &File) -> String {
@@ -77,18 +77,20 @@ impl Display for Formula {
                 write_edges(f, window.lower.as_ref(), window.upper.as_ref())
             }
             Self::Chain(connective, operands) => {
-                operands.iter().enumerate().try_for_each(|(i, operand)| {
-                    if i > 0 {
+                for (position, operand) in operands.iter().enumerate() {
+                    if position > 0 {
                         write!(f, " {} ", connective.keyword())?;
                     }
-                    operand.fmt_operand(f, Some(*connective))
-                })
+                    operand.fmt_operand(f, Some(*connective))?;
+                }
+                Ok(())
             }
             Self::Where(inner, conditions) => {
                 inner.fmt_operand(f, None)?;
-                conditions
-                    .iter()
-                    .try_for_each(|condition| write!(f, " where {}", Within(condition, 2)))
+                for condition in conditions {
+                    write!(f, " where {}", Within(condition, Precedence::Not))?;
+                }
+                Ok(())
             }
         }
     }
@@ -120,7 +122,9 @@ impl Display for Event {
             Self::Lifecycle(state, name) => write!(f, "{state}({name})"),
             Self::Inline(state, terms) => {
                 write!(f, "{state}({}, {}", terms.debtor, terms.creditor)?;
-                terms.clauses().try_for_each(|(_, clause)| write!(f, ", {}", clause.formula))?;
+                for (_, clause) in terms.clauses() {
+                    write!(f, ", {}", clause.formula)?;
+                }
                 f.write_str(")")
             }
         }

@@ -5,8 +5,10 @@ use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
 pub(crate) fn line(object: &impl Serialize) -> String {
-    // Every key is text and every value is JSON, so this cannot fail.
-    serde_json::to_string(object).unwrap_or_default() + "\n"
+    match serde_json::to_string(object) {
+        Ok(text) => text + "\n",
+        Err(error) => unreachable!("every key is text and every value is JSON: {error}"),
+    }
 }
 
 pub(crate) struct Key<'a>(pub &'a tosca::Key);

@@ -207,3 +207,46 @@ impl Extender {
         MessageId::new(self.protocol.messages.len() - 1)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use bspl_syntax::{MessageId, RoleId, Specification};
+    use tosca_source::text::join;
+    use tosca_source::{Limits, Source};
+
+    use super::{Extender, Wish};
+
+    /// The messages that forward the report of this module's example.
+    fn added(passed: [bool; 3], is_sealed: bool) -> Vec<String> {
+        let text = "P { roles D, L, I  parameters out id key, out patient, out cost
+            D -> L: refer[out id, out patient]
+            L -> D: report[in id, in patient, out cost] }";
+        let source = Source::decode("p", text.as_bytes(), usize::MAX).unwrap();
+        let specification = Specification::read(&source, &[], &Limits::default()).unwrap();
+        let mut extender = Extender::new(&specification.choose(None).unwrap().protocol, "Q".into());
+        let [from, to] = [1, 2].map(RoleId::new);
+        let wish = Wish { original: MessageId::new(1), from, to, passed: passed.into() };
+        let route = extender.add(&wish, is_sealed);
+        let protocol = &extender.protocol;
+        let shown = |id: MessageId| {
+            let uses = protocol[id].uses.iter();
+            let uses = uses.map(|u| format!("{} {}", u.adornment, protocol[u.parameter].name));
+            format!("{}[{}]", protocol[id].name, join(uses, ", "))
+        };
+        route.messages().map(shown).collect()
+    }
+
+    #[test]
+    fn only_a_full_and_plain_forward_is_one_message() {
+        let all = "in id, in patient, in cost, out fwdLIReportID";
+        assert_eq!(added([true; 3], false), [format!("fwdLIReport[{all}]")]);
+        assert_eq!(
+            added([true, false, false], false),
+            [&format!("gateLIReport[{all}]"), "fwdLIReport[in id, in fwdLIReportID]"]
+        );
+        assert_eq!(
+            added([true, false, false], true),
+            [&format!("sealLIReport[{all}]"), "fwdLIReport[in fwdLIReportID, out fwdLIReport_id]"]
+        );
+    }
+}

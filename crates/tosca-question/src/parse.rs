@@ -101,3 +101,37 @@ fn negation(input: &str) -> Option<&str> {
         OPERATORS.iter().any(|&(_, spelling, signs)| operator(rest, spelling, signs).is_ok());
     (begins_operand && !is_operator).then_some(rest)
 }
+
+#[cfg(test)]
+mod tests {
+    use tosca_source::Source;
+    use tosca_source::text::join;
+
+    use super::{Mention, Tree, parse};
+
+    fn bracketed(tree: &Tree<Mention>) -> String {
+        match tree {
+            Tree::Leaf(mention) => mention.name.to_string(),
+            Tree::No(inner) => format!("No({})", bracketed(inner)),
+            Tree::Chain(operator, operands) => {
+                let operands = operands.iter().map(|(operand, _)| bracketed(operand));
+                format!("{operator:?}({})", join(operands, " "))
+            }
+        }
+    }
+
+    fn read(text: &str) -> String {
+        let source = Source::decode("query", text.as_bytes(), usize::MAX).unwrap();
+        bracketed(&parse(&source, 8).ok().unwrap())
+    }
+
+    #[test]
+    fn or_is_loosest_and_no_is_tightest() {
+        assert_eq!(read("a | no b . c . d & e"), "Or(a And(Before(No(b) c d) e))");
+    }
+
+    #[test]
+    fn a_message_may_be_called_no() {
+        assert_eq!(read("no or no no"), "Or(no No(no))");
+    }
+}

@@ -137,3 +137,36 @@ pub(crate) fn include(union: &mut Vec<Zone>, zone: Zone) {
         union.push(zone);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Time, ZERO, Zone};
+
+    const PAY: usize = 1;
+    const SHIP: usize = 2;
+
+    fn tick(number: i128) -> Time {
+        Time::of(ZERO).plus(number)
+    }
+
+    /// The payment is at 3 or later, and the shipment 1 to 4 ticks after it.
+    fn sale() -> Zone {
+        let [pay, ship] = [PAY, SHIP].map(Time::of);
+        let zone = Zone::unbounded(3).with(tick(3), pay).unwrap();
+        zone.with(pay.plus(1), ship).unwrap().with(ship, pay.plus(4)).unwrap()
+    }
+
+    #[test]
+    fn bounds_add_up_along_a_chain() {
+        let ship = Time::of(SHIP);
+        assert!(sale().implies(tick(4), ship) && !sale().implies(tick(5), ship));
+        assert_eq!(sale().with(ship, tick(3)), None);
+        assert_eq!(sale().example(&[PAY, SHIP]), [3, 4]);
+    }
+
+    #[test]
+    fn taking_away_the_early_payments_leaves_the_late_ones() {
+        let early = Zone::unbounded(3).with(Time::of(PAY), tick(5)).unwrap();
+        assert_eq!(sale().without(&early), [sale().with(tick(6), Time::of(PAY)).unwrap()]);
+    }
+}

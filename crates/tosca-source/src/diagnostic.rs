@@ -147,6 +147,11 @@ impl Diagnostics {
         self.errors() > self.cap
     }
 
+    /// For a pass that gives only warnings and notes.
+    pub fn into_warnings(self) -> Vec<Diagnostic> {
+        self.finish().unwrap_or_else(|error| unreachable!("this pass gives no errors: {error}"))
+    }
+
     /// The errors if there are any, and otherwise the warnings and notes.
     pub fn finish(mut self) -> Result<Vec<Diagnostic>, Error> {
         let failed = self.errors() > 0;

@@ -208,3 +208,14 @@ pub fn from_slice<'a, T: Deserialize<'a>>(
 pub fn most_bytes(limits: &Limits) -> usize {
     limits.get(Limit::MessageSize).saturating_mul(16).saturating_add(1 << 16)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::value;
+
+    #[test]
+    fn equal_structures_have_one_spelling_and_keep_every_digit() {
+        let read = value(r#"{ "b": [7.0, 18446744073709551617], "a": "e\u0301" }"#).unwrap();
+        assert_eq!(read.to_string(), r#"{"a":"é","b":[7,18446744073709551617]}"#);
+    }
+}

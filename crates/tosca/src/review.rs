@@ -119,9 +119,6 @@ impl Verifier {
             trap: found.trap.take().map(|steps| Run { protocol: protocol.clone(), steps }),
             found,
         });
-        Review {
-            judgments: judgments.collect(),
-            warnings: diagnostics.finish().unwrap_or_default(),
-        }
+        Review { judgments: judgments.collect(), warnings: diagnostics.into_warnings() }
     }
 }

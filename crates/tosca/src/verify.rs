@@ -152,7 +152,7 @@ impl Report {
             can_send,
             must_send,
             states,
-            warnings: warnings.finish().unwrap_or_default(),
+            warnings: warnings.into_warnings(),
         }
     }
 

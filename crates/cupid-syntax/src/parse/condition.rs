@@ -12,6 +12,20 @@ use crate::condition::{Comparison, Expr, Operator};
 
 type Node = Expr<Name>;
 
+/// The two levels of logic. `or` is the looser.
+#[derive(Clone, Copy)]
+enum Junction {
+    Or,
+    And,
+}
+
+/// The two levels of arithmetic.
+#[derive(Clone, Copy)]
+enum Level {
+    Sum,
+    Product,
+}
+
 /// A condition, bare or quoted as a whole.
 pub(super) fn condition(input: &str, depth: Depth) -> Parsed<'_, Node> {
     let is_whole = string(input).is_ok_and(|(rest, _)| comparison(rest).is_err());
@@ -21,7 +35,7 @@ pub(super) fn condition(input: &str, depth: Depth) -> Parsed<'_, Node> {
         return truth(input, negation(input, depth)?);
     };
     let (rest, _) = symbol(quote)(input)?;
-    let (rest, node) = truth(rest, junction(rest, depth.deeper(input)?.1, true)?)?;
+    let (rest, node) = truth(rest, junction(rest, depth.deeper(input)?.1, Junction::Or)?)?;
     let (rest, _) = require(rest, "an operator or the closing quote", symbol(quote))?;
     Ok((rest, node))
 }
@@ -29,7 +43,7 @@ pub(super) fn condition(input: &str, depth: Depth) -> Parsed<'_, Node> {
 /// Reads `text` as one whole condition.
 pub fn parse_condition(text: &str, limits: &Limits) -> Option<Expr<Name>> {
     let limit = limits.get(Limit::Nesting);
-    let (rest, condition) = junction(text, Depth::new(limit), true).ok()?;
+    let (rest, condition) = junction(text, Depth::new(limit), Junction::Or).ok()?;
     rest.trim().is_empty().then_some(condition)
 }
 
@@ -57,10 +71,16 @@ fn operand<'a>(input: &'a str, (rest, node): (&'a str, Node)) -> Parsed<'a, Node
     }
 }
 
-/// Alternatives joined by `or` if `any`, and otherwise requirements joined by `and`.
-fn junction(input: &str, depth: Depth, any: bool) -> Parsed<'_, Node> {
-    let part = |input| if any { junction(input, depth, false) } else { negation(input, depth) };
-    let mut joint = keyword(if any { &["or"] } else { &["and"] });
+/// One part, or several with the junction's keyword between them.
+fn junction(input: &str, depth: Depth, kind: Junction) -> Parsed<'_, Node> {
+    let part = |input| match kind {
+        Junction::Or => junction(input, depth, Junction::And),
+        Junction::And => negation(input, depth),
+    };
+    let mut joint = keyword(match kind {
+        Junction::Or => &["or"],
+        Junction::And => &["and"],
+    });
     let first = part(input)?;
     if joint(first.0).is_err() {
         return Ok(first);
@@ -72,7 +92,11 @@ fn junction(input: &str, depth: Depth, any: bool) -> Parsed<'_, Node> {
         parts.push(node);
         rest = after;
     }
-    Ok((rest, if any { Expr::Any(parts) } else { Expr::All(parts) }))
+    let node = match kind {
+        Junction::Or => Expr::Any(parts),
+        Junction::And => Expr::All(parts),
+    };
+    Ok((rest, node))
 }
 
 fn negation(input: &str, depth: Depth) -> Parsed<'_, Node> {
@@ -80,10 +104,10 @@ fn negation(input: &str, depth: Depth) -> Parsed<'_, Node> {
         let (rest, inner) = truth(next, negation(next, depth.deeper(input)?.1)?)?;
         return Ok((rest, Expr::Not(Box::new(inner))));
     }
-    let left = arithmetic(input, depth, true)?;
+    let left = arithmetic(input, depth, Level::Sum)?;
     let Ok((next, test)) = comparison(left.0) else { return Ok(left) };
     let (_, left) = operand(input, left)?;
-    let (rest, right) = operand(next, arithmetic(next, depth, true)?)?;
+    let (rest, right) = operand(next, arithmetic(next, depth, Level::Sum)?)?;
     Ok((rest, Expr::Compare(Box::new(left), test, Box::new(right))))
 }
 
@@ -99,26 +123,27 @@ fn comparison(input: &str) -> Parsed<'_, Comparison> {
     .parse(input)
 }
 
-fn operator(input: &str, sum: bool) -> Parsed<'_, Operator> {
-    if sum {
-        alt((value(Operator::Add, symbol("+")), value(Operator::Subtract, symbol("-"))))
-            .parse(input)
-    } else {
-        alt((value(Operator::Multiply, symbol("*")), value(Operator::Divide, symbol("/"))))
-            .parse(input)
-    }
+fn operator(input: &str, level: Level) -> Parsed<'_, Operator> {
+    let [one, other] = match level {
+        Level::Sum => [Operator::Add, Operator::Subtract],
+        Level::Product => [Operator::Multiply, Operator::Divide],
+    };
+    alt((value(one, symbol(one.symbol())), value(other, symbol(other.symbol())))).parse(input)
 }
 
-/// A sum if `sum`, and otherwise a product.
-fn arithmetic(input: &str, depth: Depth, sum: bool) -> Parsed<'_, Node> {
-    let part = |input| if sum { arithmetic(input, depth, false) } else { factor(input, depth) };
+/// One part, or several with the level's operators between them.
+fn arithmetic(input: &str, depth: Depth, level: Level) -> Parsed<'_, Node> {
+    let part = |input| match level {
+        Level::Sum => arithmetic(input, depth, Level::Product),
+        Level::Product => factor(input, depth),
+    };
     let first = part(input)?;
-    if operator(first.0, sum).is_err() {
+    if operator(first.0, level).is_err() {
         return Ok(first);
     }
     let (mut rest, first) = operand(input, first)?;
     let mut others = Vec::new();
-    while let Ok((next, operator)) = operator(rest, sum) {
+    while let Ok((next, operator)) = operator(rest, level) {
         let (after, node) = operand(next, part(next)?)?;
         others.push((operator, node));
         rest = after;
@@ -128,7 +153,7 @@ fn arithmetic(input: &str, depth: Depth, sum: bool) -> Parsed<'_, Node> {
 
 fn factor(input: &str, depth: Depth) -> Parsed<'_, Node> {
     if let Ok((next, _)) = symbol("(")(input) {
-        let (rest, inner) = junction(next, depth.deeper(input)?.1, true)?;
+        let (rest, inner) = junction(next, depth.deeper(input)?.1, Junction::Or)?;
         return require(rest, "an operator or `)`", symbol(")")).map(|(rest, _)| (rest, inner));
     }
     if let Ok((next, _)) = symbol("-")(input) {

@@ -214,34 +214,26 @@ fn lifecycle<'a>(
     }
     let (_, depth) = depth.deeper(opening)?;
     let (rest, _) = require(rest, "`)`", symbol(","))?;
-    let (mut rest, creditor) = require(rest, "the creditor", name)?;
-    let mut clauses = Vec::new();
-    for _ in 0..3 {
-        let (next, _) = require(
-            rest,
-            "`,`: an inline commitment has two parties and three formulas",
-            symbol(","),
-        )?;
-        let (after, formula) = formula(next, depth)?;
-        clauses.push(Clause { formula, span: Span::between(next, after) });
-        rest = after;
-    }
+    let (rest, creditor) = require(rest, "the creditor", name)?;
+    let (rest, create) = inline_clause(rest, depth)?;
+    let (rest, detach) = inline_clause(rest, depth)?;
+    let (rest, discharge) = inline_clause(rest, depth)?;
     let (rest, _) = require(rest, "an operator or `)`", symbol(")"))?;
-    let discharge = clauses.swap_remove(2);
-    let detach = clauses.pop();
-    let create = clauses.swap_remove(0);
-    Ok((
-        rest,
-        Event::Inline(
-            state,
-            Box::new(Terms {
-                debtor: first,
-                creditor,
-                is_quoted: [false; 2],
-                create,
-                detach,
-                discharge,
-            }),
-        ),
-    ))
+    let terms = Terms {
+        debtor: first,
+        creditor,
+        is_quoted: [false; 2],
+        create,
+        detach: Some(detach),
+        discharge,
+    };
+    Ok((rest, Event::Inline(state, Box::new(terms))))
+}
+
+/// A comma, and then one formula of an inline commitment.
+fn inline_clause(input: &str, depth: Depth) -> Parsed<'_, Clause> {
+    let wanted = "`,`: an inline commitment has two parties and three formulas";
+    let (start, _) = require(input, wanted, symbol(","))?;
+    let (rest, formula) = formula(start, depth)?;
+    Ok((rest, Clause { formula, span: Span::between(start, rest) }))
 }

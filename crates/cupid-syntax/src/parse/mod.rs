@@ -137,19 +137,18 @@ impl CupidParser<'_> {
             }
         }
         match (parties.filter(|_| intact), clauses) {
-            (Some((name, [debtor, creditor])), [Some(create), detach, Some(discharge)]) => {
-                let is_quoted = [debtor.1, creditor.1];
+            (Some(Header { name, debtor, creditor }), [Some(create), detach, Some(discharge)]) => {
                 let terms = Terms {
-                    debtor: debtor.0,
-                    creditor: creditor.0,
-                    is_quoted,
+                    debtor: debtor.name,
+                    creditor: creditor.name,
+                    is_quoted: [debtor.is_quoted, creditor.is_quoted],
                     create,
                     detach,
                     discharge,
                 };
                 return (rest, Some(Commitment { name, terms, header }));
             }
-            (Some((name, ..)), [create, ..]) => {
+            (Some(Header { name, .. }), [create, ..]) => {
                 let missing = if create.is_none() { "create" } else { "discharge" };
                 let problem = Problem::error(
                     Code::Syntax,
@@ -173,19 +172,31 @@ fn begins_declaration(input: &str) -> bool {
     (word, symbol("(")).parse(input).is_ok()
 }
 
-/// A name, and whether it is in quotes.
-fn party(input: &str) -> Parsed<'_, (Name, bool)> {
-    alt((literal::string.map(|text| (text, true)), name.map(|name| (name, false)))).parse(input)
+/// The first line of a commitment.
+struct Header {
+    name: Name,
+    debtor: Party,
+    creditor: Party,
 }
 
-fn header(input: &str) -> Parsed<'_, (Name, [(Name, bool); 2])> {
+struct Party {
+    name: Name,
+    is_quoted: bool,
+}
+
+fn party(input: &str) -> Parsed<'_, Party> {
+    let quoted = literal::string.map(|name| Party { name, is_quoted: true });
+    alt((quoted, name.map(|name| Party { name, is_quoted: false }))).parse(input)
+}
+
+fn header(input: &str) -> Parsed<'_, Header> {
     let (rest, _) = require(input, "`commitment`", keyword(COMMITMENT))?;
     let (rest, title) = require(rest, "the commitment's name", name)?;
     let (rest, debtor) = require(rest, "the debtor", preceded(opt(symbol(":")), party))?;
     let to = alt((keyword(&["to"]), symbol("->"), symbol("→")));
     let (rest, _) = require(rest, "`to`, as in `commitment Name Debtor to Creditor`", to)?;
     let (rest, creditor) = require(rest, "the creditor", party)?;
-    Ok((rest, (title, [debtor, creditor])))
+    Ok((rest, Header { name: title, debtor, creditor }))
 }
 
 fn clause<'a>(

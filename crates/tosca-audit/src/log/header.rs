@@ -51,7 +51,9 @@ impl Header {
                 .filter_map(|separator| Self::at(source, start, separator, chosen))
             {
                 if header.column("time").is_ok() && header.column("message").is_ok() {
-                    chosen.iter().try_for_each(|(field, _)| header.column(field).map(drop))?;
+                    for (field, _) in chosen {
+                        header.column(field)?;
+                    }
                     return Ok(Some(header));
                 }
                 if header.names.len() > widest.as_ref().map_or(1, |widest| widest.names.len()) {
@@ -127,5 +129,34 @@ impl Header {
             quoted(self.names.iter().take(12))
         );
         Problem::error(Code::Csv, text).at(self.location.clone()).help(help)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tosca_source::Source;
+
+    use super::Header;
+
+    fn header(text: &str, chosen: &[(String, String)]) -> Header {
+        let source = Source::decode("log", text.as_bytes(), usize::MAX).unwrap();
+        Header::find(&source, chosen).ok().flatten().unwrap()
+    }
+
+    #[test]
+    fn a_title_with_commas_is_not_the_header() {
+        let text = "Orders, May, final\nOrder No.;concept:name;TIME\n7;pay;3\n";
+        let header = header(text, &[("order".to_owned(), "order no".to_owned())]);
+        assert_eq!(header.separator, b';');
+        assert_eq!(&text[header.end..], "7;pay;3\n");
+        let columns = ["order", "message", "time", "price"].map(|name| header.column(name).ok());
+        assert_eq!(columns, [Some(0), Some(1), Some(2), None]);
+    }
+
+    #[test]
+    fn of_two_columns_that_are_alike_only_an_exact_name_chooses() {
+        let header = header("time,message,a_b,a-b\n", &[]);
+        assert_eq!(header.column("a-b").ok(), Some(3));
+        assert!(header.find_column("ab").is_err());
     }
 }

@@ -102,7 +102,11 @@ impl Log {
     ) -> Result<Option<Problem>, Error> {
         match &self.events {
             Events::Read(events) => {
-                _ = events.iter().try_for_each(visit);
+                for event in events {
+                    if visit(event).is_break() {
+                        break;
+                    }
+                }
                 Ok(None)
             }
             #[cfg(feature = "csv")]

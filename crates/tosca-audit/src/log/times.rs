@@ -90,3 +90,18 @@ impl Times {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use cupid_syntax::time::Tick;
+
+    use super::Times;
+
+    #[test]
+    fn the_zone_applies_only_to_dates_without_an_offset() {
+        let mut times = Times::new(Tick::default(), Some("+02:00")).ok().unwrap();
+        let read = ["1970-01-02", "1970/01/02 02:00", "1970-01-02T00:00:00Z", "5.9", "02/01/1970"]
+            .map(|text| times.read(text, &(0..0)).ok());
+        assert_eq!(read, [Some(79_200), Some(86_400), Some(86_400), Some(5), None]);
+    }
+}

@@ -22,3 +22,21 @@ pub(super) fn is_right(line: &[u8]) -> Option<bool> {
     let (rest, sum) = rest.split_at(rest.len().checked_sub(DIGITS)?);
     Some(of(rest.strip_suffix(FIELD.as_bytes())?).as_bytes() == sum)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{is_right, of, sealed};
+
+    #[test]
+    fn the_sum_is_the_usual_crc_32() {
+        assert_eq!(of(b"123456789"), "cbf43926");
+    }
+
+    #[test]
+    fn a_changed_digit_is_noticed_and_an_older_line_is_not_judged() {
+        let line = sealed(r#"{"now":5}"#.to_owned());
+        assert_eq!(is_right(line.as_bytes()), Some(true));
+        assert_eq!(is_right(line.replacen(":5", ":6", 1).as_bytes()), Some(false));
+        assert_eq!(is_right(br#"{"now":5}"#), None);
+    }
+}

@@ -264,6 +264,25 @@ impl History {
         found
     }
 
+    /// Whether an event of `schema` has this value, and agrees with these keys. It need not be tied
+    /// to them, since another role may know of a tie that this history lacks.
+    pub fn has_event_with(
+        &self,
+        schema: SchemaId,
+        keys: &[(AttributeId, Value)],
+        attribute: AttributeId,
+        value: &Value,
+    ) -> bool {
+        let table = self.layout.table_of(schema);
+        let wanted = [(attribute, value.clone())];
+        let clues = if self.is_distant(table, keys) { &wanted } else { keys };
+        self.candidates(table, clues).map(|id| self.record(id)).any(|record| {
+            record.event(schema).is_some()
+                && record.value(attribute) == Some(value)
+                && record.agrees(keys)
+        })
+    }
+
     /// The first event of `schema` that agrees with these keys, and shares one with them.
     pub fn first(&self, schema: SchemaId, keys: &[(AttributeId, Value)]) -> Option<Occurrence> {
         self.candidates(self.layout.table_of(schema), keys).find_map(|id| self.event(id, schema))

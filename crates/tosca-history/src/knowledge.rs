@@ -155,7 +155,8 @@ impl History {
         events
     }
 
-    fn is_distant(&self, table: TableId, keys: &[(AttributeId, Value)]) -> bool {
+    /// Whether the table has none of these keys.
+    pub(crate) fn is_distant(&self, table: TableId, keys: &[(AttributeId, Value)]) -> bool {
         self.layout[table].keys.iter().all(|&key| get(keys, key).is_none())
     }
 }

@@ -1,8 +1,8 @@
 //! What a node refuses although an agent would take it.
 
-use bspl_syntax::{Adornment, Protocol, RoleId};
+use bspl_syntax::{Adornment, Protocol, RoleId, Use};
 use cupid_syntax::{AttributeId, SchemaId};
-use tosca_history::Wanted;
+
 use tosca_rewrite::{attribute_of, message_of, schema_of};
 use tosca_source::Set;
 use tosca_source::text::quoted;
@@ -29,8 +29,16 @@ pub(super) struct Admission {
 struct Checks {
     /// The messages that bind one of its `in`s, and occur at most once under its keys.
     causes: Vec<Cause>,
-    /// The `in`s that only this node's role can bind, each with its position.
-    own: Vec<(usize, AttributeId)>,
+    own: Vec<Own>,
+}
+
+/// An `in` that only this node's role can bind.
+#[derive(Clone)]
+struct Own {
+    attribute: AttributeId,
+    /// Among the values of the message.
+    position: usize,
+    binders: Vec<SchemaId>,
 }
 
 #[derive(Clone, Copy)]
@@ -65,10 +73,15 @@ impl Admission {
                 .flat_map(|parameter| &binders[parameter.index()])
                 .map(|&binder| schema_of(binder))
                 .collect();
+            let bound_here = |(position, used): (usize, &Use)| Own {
+                attribute: attribute_of(used.parameter),
+                position,
+                binders: binders[used.parameter.index()].iter().copied().map(schema_of).collect(),
+            };
             let cause = |schema| Cause { schema, is_beside: layout.share_records(schema, id) };
             Checks {
                 causes: causes.into_iter().filter(is_single).map(cause).collect(),
-                own: own.map(|(position, used)| (position, attribute_of(used.parameter))).collect(),
+                own: own.map(bound_here).collect(),
             }
         };
         Self { settings, checks: vocabulary.schema_ids().map(checks).collect() }
@@ -129,13 +142,16 @@ impl Admission {
         let Arrival { event, values, record, .. } = *arrival;
         let catalog = &agent.deployment.catalog;
         let history = agent.observer.history();
-        for &(position, attribute) in &self.checks[event.schema.index()].own {
+        for &Own { attribute, position, ref binders } in &self.checks[event.schema.index()].own {
             let Some(value) = values[position] else { continue };
             if record.and_then(|record| history.open_value(record, attribute)) == Some(value) {
                 continue;
             }
             let keys = catalog.keys(event.schema, values);
-            if !history.known(&keys, attribute, Wanted::This(value)).contains(&value) {
+            if !binders
+                .iter()
+                .any(|&binder| history.has_event_with(binder, &keys, attribute, value))
+            {
                 let parameter = &catalog.vocabulary[attribute];
                 let cause = format!(
                     "`{}` cites a `{parameter}` that `{}` never sent",

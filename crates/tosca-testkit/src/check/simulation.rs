@@ -111,6 +111,23 @@ impl World {
         self.most_bindings > 1 && keys.any(|key| key != "id")
     }
 
+    /// Whether messages with unrelated keys have bound one parameter differently. Verification takes
+    /// a parameter to have one value, which ties such messages together.
+    fn has_split_a_parameter(&self) -> bool {
+        self.sent.iter().any(|(one, first)| {
+            let mut unrelated = self.sent.iter().filter(|(other, _)| {
+                !one.keys.is_subset(&other.keys) && !other.keys.is_subset(&one.keys)
+            });
+            unrelated.any(|(other, second)| {
+                let mut both = one.adorned(Adornment::Out);
+                both.any(|name| {
+                    other.adorned(Adornment::Out).any(|own| own == name)
+                        && first.get(name) != second.get(name)
+                })
+            })
+        })
+    }
+
     /// Several instances of a sub-key can contradict each other although one cannot. Such a run is
     /// abandoned.
     fn excuse<T>(&self, rejection: &Rejection) -> Option<T> {
@@ -276,7 +293,9 @@ impl World {
     /// The input is live, so the agents must have finished too. Returns how many instances they have.
     pub fn assert_aligned(&self) -> usize {
         assert!(
-            self.has_several_instances() || self.unbound().is_none(),
+            self.has_several_instances()
+                || self.has_split_a_parameter()
+                || self.unbound().is_none(),
             "stuck without {:?}:\n{}{}",
             self.unbound(),
             self.case.text,

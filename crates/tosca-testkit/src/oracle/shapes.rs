@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use tosca::State;
+use tosca::{Adornment, State};
 
 use crate::generate::commitments::{Commitment, Event, Formula};
 use crate::generate::protocol::Protocol;
@@ -73,6 +73,14 @@ impl Semantics<'_> {
         }
     }
 
+    /// Whether a parameter has one value under these keys.
+    fn fix(&self, keys: &Names, name: &str) -> bool {
+        self.protocol.schemas.iter().all(|schema| {
+            let binds = schema.adorned(Adornment::Out).any(|bound| bound == name);
+            !schema.keys.contains(name) && (!binds || schema.keys.is_subset(keys))
+        })
+    }
+
     pub fn event_shape(&self, event: &Event, among: Among) -> Shape {
         match event {
             Event::Lifecycle(state, number) => {
@@ -85,7 +93,9 @@ impl Semantics<'_> {
                 if among != Among::Every
                     && !self.shape_among(&formula, Among::Some).keys.is_subset(&shape.keys)
                 {
-                    shape.keys.clone_from(&shape.attributes);
+                    // A key was dropped, so what the other keys do not fix can now have many values.
+                    let loose = shape.attributes.iter().filter(|name| !self.fix(&shape.keys, name));
+                    shape.keys = loose.chain(&shape.keys).cloned().collect();
                 }
                 shape
             }

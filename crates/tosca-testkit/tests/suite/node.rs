@@ -130,6 +130,29 @@ fn what_is_refused_changes_nothing() {
 }
 
 #[test]
+fn a_peer_may_cite_a_value_through_a_tie_that_the_node_has_not_seen() {
+    let synthesis = synthesis(
+        "Shipping { roles Shop, Depot, Van  parameters out order key, out parcel key, out address, out done
+           Shop -> Depot: place[out order, out address]
+           Depot -> Van: pack[in order, in address, out parcel]
+           Van -> Shop: deliver[in parcel, in address, out done]
+         }",
+        "commitment K Depot to Van create pack discharge pack",
+    );
+    let parties = Parties::new([("Shop", "s"), ("Depot", "d"), ("Van", "v")]);
+    let mut shop = Node::new(&synthesis, "Shop", "s").unwrap();
+    shop.send(0, &parties, &Message::new("place").with("order", 1).with("address", "north"))
+        .unwrap();
+    let mut deliver = |parcel: i64, address: &str| {
+        let message = Message::new("deliver").with("parcel", parcel).with("address", address);
+        let message = message.with("done", true).sent_by("Van").sent_to("Shop").stamped(1);
+        shop.receive(1, "v", &Packet::new(parties.clone(), message)).map_err(|why| why.kind())
+    };
+    assert_eq!(deliver(10, "north"), Ok(Receipt::New));
+    assert_eq!(deliver(11, "south"), Err(RejectionKind::NeverSent));
+}
+
+#[test]
 fn a_refusal_goes_back_and_ends_the_repeats() {
     let mut buyer = Node::new(&MARKET, "Buyer", "b1").unwrap();
     let mut node = seller().build().unwrap();

@@ -37,7 +37,8 @@ const OPERATORS: [(Operator, &str, &str); 3] =
     [(Operator::Or, "or", "|∨"), (Operator::And, "and", "&∧"), (Operator::Before, "before", ".·<")];
 
 pub(crate) fn parse(source: &Source, nesting: usize) -> Result<Tree<Mention>, Problem> {
-    let whole = chain(source.text(), 0, Depth::new(nesting)).and_then(|(rest, tree)| {
+    let text = with_plain_blanks(source.text());
+    let whole = chain(&text, 0, Depth::new(nesting)).and_then(|(rest, tree)| {
         if rest.trim_ascii_start().is_empty() {
             Ok((rest, tree))
         } else {
@@ -47,6 +48,20 @@ pub(crate) fn parse(source: &Source, nesting: usize) -> Result<Tree<Mention>, Pr
     whole
         .map(|(_, tree)| tree)
         .map_err(|error| Failure::of(error).problem(source, &["and", "before"]))
+}
+
+/// A query that was pasted from a document can have no-break spaces. Each byte of one becomes a
+/// space, so that every span stays where it was.
+fn with_plain_blanks(text: &str) -> String {
+    let mut plain = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character.is_whitespace() && !character.is_ascii() {
+            plain.push_str(&" ".repeat(character.len_utf8()));
+        } else {
+            plain.push(character);
+        }
+    }
+    plain
 }
 
 fn operator<'a>(input: &'a str, spelling: &str, signs: &str) -> Parsed<'a, &'a str> {
@@ -128,6 +143,11 @@ mod tests {
     #[test]
     fn or_is_loosest_and_no_is_tightest() {
         assert_eq!(read("a | no b . c . d & e"), "Or(a And(Before(No(b) c d) e))");
+    }
+
+    #[test]
+    fn any_blank_separates_words() {
+        assert_eq!(read("no\u{a0}a\u{2009}or\r\nb"), "Or(No(a) b)");
     }
 
     #[test]

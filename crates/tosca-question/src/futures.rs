@@ -26,13 +26,9 @@ struct Visit {
 }
 
 impl<'w, 'e> Futures<'w, 'e> {
-    pub(crate) fn new(
-        walker: &'w mut Walker<'e>,
-        watched: Set<MessageId>,
-        meter: &mut Meter<'_>,
-    ) -> Result<Self, Stop> {
-        walker.watch(&watched, meter)?;
-        Ok(Self { walker, watched, sets: Set::default(), known: Map::default() })
+    pub(crate) fn new(walker: &'w mut Walker<'e>, watched: Set<MessageId>) -> Self {
+        walker.watch(&watched);
+        Self { walker, watched, sets: Set::default(), known: Map::default() }
     }
 
     /// The message that a move sends, if it is watched.
@@ -73,7 +69,7 @@ impl<'w, 'e> Futures<'w, 'e> {
         if let Some(&set) = self.known.get(&position) {
             return Ok(Some(set));
         }
-        let moves = self.walker.moves(&path, Reach::Helpers, meter)?;
+        let moves = self.walker.leaps(&path, Reach::Helpers, meter)?;
         stack.push(Visit { position, moves, orders: Orders::from([Vec::new()]) });
         Ok(None)
     }

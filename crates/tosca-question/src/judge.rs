@@ -11,7 +11,7 @@ use tosca_verify::{Budget, Enacted, Forwarding, Meter, Step, Walker};
 use crate::futures::Futures;
 use crate::needs::{meeting, named};
 use crate::timing::Goal;
-use crate::trap::{Hunt, Pace};
+use crate::trap::{Hunt, Wanted};
 
 /// Once a trap is found, the search for a shorter run gets at most this many states.
 const STATES_FOR_SHORTENING: u64 = 2_000_000;
@@ -28,7 +28,21 @@ pub struct Judgment {
     pub stop: Option<Stop>,
 }
 
-/// Each commitment may use half of the budget that is left, and the last may use all of it.
+impl Judgment {
+    fn undecided(commitment: &Commitment, stop: Option<Stop>) -> Self {
+        Self {
+            commitment: commitment.name.clone(),
+            can_detach: None,
+            can_discharge: None,
+            has_trap: None,
+            trap: None,
+            is_beyond_debtor: None,
+            stop,
+        }
+    }
+}
+
+/// Judges every commitment that has a name.
 pub fn judge(
     protocol: &Protocol,
     forwards: &[Forwarding],
@@ -37,31 +51,16 @@ pub fn judge(
     diagnostics: &mut Diagnostics,
 ) -> Vec<Judgment> {
     let meter = &mut Meter::new(budget);
-    let enacted = Enacted::new(protocol, forwards, meter);
-    let mut judge = enacted.as_ref().map_err(|stop| *stop).map(|enacted| Judge {
-        protocol,
-        model,
-        enacted,
-        walker: enacted.walker(),
-    });
-    let mut judgments = Vec::new();
-    for (position, &id) in model.named.iter().enumerate() {
-        let mut judgment = Judgment {
-            commitment: model[id].name.clone(),
-            can_detach: None,
-            can_discharge: None,
-            has_trap: None,
-            trap: None,
-            is_beyond_debtor: None,
-            stop: None,
-        };
-        let share = if position + 1 == model.named.len() { meter.left() } else { meter.left() / 2 };
-        judgment.stop = match &mut judge {
-            Ok(judge) => meter.within(share, |meter| judge.examine(id, &mut judgment, meter)).err(),
-            Err(stop) => Some(*stop),
-        };
-        report(&judgment, &model[id], protocol, diagnostics);
-        judgments.push(judgment);
+    let judgments = match Enacted::new(protocol, forwards, meter) {
+        Ok(enacted) => {
+            Judge { protocol, model, enacted: &enacted, walker: enacted.walker() }.all(meter)
+        }
+        Err(stop) => {
+            model.named.iter().map(|&id| Judgment::undecided(&model[id], Some(stop))).collect()
+        }
+    };
+    for (judgment, &id) in judgments.iter().zip(&model.named) {
+        report(judgment, &model[id], protocol, diagnostics);
     }
     judgments
 }
@@ -74,6 +73,31 @@ struct Judge<'a> {
 }
 
 impl Judge<'_> {
+    /// Each commitment first gets an equal share of the budget, so that a hard one cannot starve the
+    /// rest. Those that need more then get half of what is left, in turn.
+    fn all(&mut self, meter: &mut Meter<'_>) -> Vec<Judgment> {
+        let named = &self.model.named;
+        let mut judgments = Vec::new();
+        let mut shares = Vec::new();
+        for (position, &id) in named.iter().enumerate() {
+            let share = meter.left() / (named.len() - position) as u64;
+            judgments.push(self.one(id, share, meter));
+            shares.push(share);
+        }
+        for ((judgment, &id), first_share) in judgments.iter_mut().zip(named).zip(shares) {
+            if matches!(judgment.stop, Some(Stop::Budget(_))) && meter.left() / 2 > first_share {
+                *judgment = self.one(id, meter.left() / 2, meter);
+            }
+        }
+        judgments
+    }
+
+    fn one(&mut self, id: CommitmentId, share: u64, meter: &mut Meter<'_>) -> Judgment {
+        let mut judgment = Judgment::undecided(&self.model[id], None);
+        judgment.stop = meter.within(share, |meter| self.examine(id, &mut judgment, meter)).err();
+        judgment
+    }
+
     /// Fills in the judgment as far as the budget goes.
     fn examine(
         &mut self,
@@ -93,7 +117,7 @@ impl Judge<'_> {
         judgment.is_beyond_debtor =
             Some(!self.enacted.leads_to(debtor, &meeting(model, model[id].discharge), meter)?);
 
-        let futures = Futures::new(&mut self.walker, named(model, &kept.needs), meter)?;
+        let futures = Futures::new(&mut self.walker, named(model, &kept.needs));
         let detached = Goal::new(model, &[detached]);
         let mut hunt = Hunt {
             protocol: self.protocol,
@@ -106,12 +130,17 @@ impl Judge<'_> {
         let [can_detach, can_discharge] = hunt.possibilities(meter)?;
         judgment.can_detach = Some(can_detach);
         judgment.can_discharge = Some(can_discharge);
-        let trap = if can_discharge { hunt.find(Pace::Choices, meter)? } else { None };
-        judgment.has_trap = Some(trap.is_some());
-        if let Some(trap) = trap {
-            let shortest =
-                meter.within(STATES_FOR_SHORTENING, |meter| hunt.find(Pace::Steps, meter));
-            judgment.trap = Some(hunt.tell(&shortest.ok().flatten().unwrap_or(trap)));
+        let trap = if can_discharge { hunt.find(Wanted::Any, meter)? } else { None };
+        judgment.trap = trap.map(|trap| hunt.tell(&trap, meter)).transpose()?;
+        judgment.has_trap = Some(judgment.trap.is_some());
+        if judgment.trap.is_some() {
+            let shortest = meter.within(STATES_FOR_SHORTENING, |meter| {
+                hunt.find(Wanted::Shortest, meter)?.map(|trap| hunt.tell(&trap, meter)).transpose()
+            });
+            // If that search ran out, the run that was found first still shows the trap.
+            if let Ok(Some(steps)) = shortest {
+                judgment.trap = Some(steps);
+            }
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Looks for a step that leaves a commitment able to detach, but no longer to be discharged.
 
-use std::collections::VecDeque;
+use std::collections::BTreeMap;
 
 use bspl_syntax::{MessageId, Protocol, RoleId};
 use tosca_source::{Map, Set};
@@ -46,13 +46,13 @@ pub(crate) struct Trap {
     timings: Zone,
 }
 
-/// How a search goes from place to place.
+/// Which trap a search is after.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Pace {
-    /// From choice to choice, which finds a trap if there is one.
-    Choices,
-    /// A step at a time, which finds the shortest.
-    Steps,
+pub(crate) enum Wanted {
+    /// Whatever is harmless happens at once, which leaves far fewer places to visit.
+    Any,
+    /// Nothing happens until it is needed.
+    Shortest,
 }
 
 impl Trap {
@@ -61,11 +61,18 @@ impl Trap {
     }
 }
 
-/// A breadth-first walk that visits each place once.
+/// A walk that visits each place once, and the nearest first.
 struct Frontier {
-    pace: Pace,
-    queue: VecDeque<Place>,
+    wanted: Wanted,
+    /// By length, and then in the order that they were found.
+    queue: BTreeMap<(usize, usize), Place>,
     seen: Set<(tosca_verify::Position, Vec<MessageId>)>,
+}
+
+impl Frontier {
+    fn next(&mut self) -> Option<Place> {
+        self.queue.pop_first().map(|(_, place)| place)
+    }
 }
 
 impl Hunt<'_, '_> {
@@ -82,17 +89,24 @@ impl Hunt<'_, '_> {
         Ok([can_detach, false])
     }
 
-    pub(crate) fn find(&mut self, pace: Pace, meter: &mut Meter<'_>) -> Result<Option<Trap>, Stop> {
+    pub(crate) fn find(
+        &mut self,
+        wanted: Wanted,
+        meter: &mut Meter<'_>,
+    ) -> Result<Option<Trap>, Stop> {
         let mut best: Option<Trap> = None;
-        let mut frontier = self.frontier(Place::default(), pace, meter)?;
-        while let Some(place) = frontier.queue.pop_front() {
+        let mut frontier = self.frontier(Place::default(), wanted, meter)?;
+        while let Some(place) = frontier.next() {
             if best.as_ref().is_some_and(|trap| {
-                pace == Pace::Choices || trap.length() <= place.path.length() + 1
+                wanted == Wanted::Any || trap.length() <= place.path.length() + 1
             }) {
                 break;
             }
             let before = self.futures.after(&place.path, meter)?;
-            for step in self.futures.walker.moves(&place.path, Reach::Rivals, meter)? {
+            if !self.has_hope(&place.order, before, meter)? {
+                continue;
+            }
+            for step in self.futures.walker.leaps(&place.path, Reach::Rivals, meter)? {
                 let next = self.follow(&place, &step);
                 if step.sent.is_none_or(|message| self.protocol[message].sender != self.debtor) {
                     let futures = [before, self.futures.after(&step.path, meter)?];
@@ -102,7 +116,7 @@ impl Hunt<'_, '_> {
                         futures,
                     };
                     let doomed = self.doomed(turn, meter)?;
-                    if let Some(trap) = self.spring(&place, &next, &doomed, pace, meter)?
+                    if let Some(trap) = self.spring(&place, &next, &doomed, wanted, meter)?
                         && best.as_ref().is_none_or(|best| trap.length() < best.length())
                     {
                         best = Some(trap);
@@ -114,13 +128,28 @@ impl Hunt<'_, '_> {
         Ok(best)
     }
 
+    /// Whether some future and timing keeps the commitment. If none does, there is nothing to lose.
+    fn has_hope(
+        &mut self,
+        order: &[MessageId],
+        futures: usize,
+        meter: &mut Meter<'_>,
+    ) -> Result<bool, Stop> {
+        for future in &self.futures.sets[futures] {
+            if !self.kept.timings(&[order, future].concat(), meter)?.is_empty() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     fn frontier(
         &mut self,
         start: Place,
-        pace: Pace,
+        wanted: Wanted,
         meter: &mut Meter<'_>,
     ) -> Result<Frontier, Stop> {
-        let mut frontier = Frontier { pace, queue: VecDeque::new(), seen: Set::default() };
+        let mut frontier = Frontier { wanted, queue: BTreeMap::new(), seen: Set::default() };
         self.offer(&mut frontier, start, Reach::Rivals, meter)?;
         Ok(frontier)
     }
@@ -132,11 +161,11 @@ impl Hunt<'_, '_> {
         reach: Reach,
         meter: &mut Meter<'_>,
     ) -> Result<(), Stop> {
-        if frontier.pace == Pace::Choices {
+        if frontier.wanted == Wanted::Any {
             place.path = self.futures.walker.settle(&place.path, reach, meter)?;
         }
         if frontier.seen.insert((place.path.position(), place.order.clone())) {
-            frontier.queue.push_back(place);
+            frontier.queue.insert((place.path.length(), frontier.seen.len()), place);
         }
         Ok(())
     }
@@ -180,15 +209,15 @@ impl Hunt<'_, '_> {
         before: &Place,
         after: &Place,
         doomed: &[Zone],
-        pace: Pace,
+        wanted: Wanted,
         meter: &mut Meter<'_>,
     ) -> Result<Option<Trap>, Stop> {
         if doomed.is_empty() {
             return Ok(None);
         }
         let messages_before = before.order.len();
-        let mut frontier = self.frontier(after.clone(), pace, meter)?;
-        while let Some(end) = frontier.queue.pop_front() {
+        let mut frontier = self.frontier(after.clone(), wanted, meter)?;
+        while let Some(end) = frontier.next() {
             for zone in self.detached.timings(&end.order, meter)? {
                 meter.spend(8 * zone.cost() * doomed.len())?;
                 let zone = around_now(zone, messages_before, after.order.len(), end.order.len());
@@ -197,13 +226,13 @@ impl Hunt<'_, '_> {
                 {
                     return Ok(Some(Trap {
                         end,
-                        steps_before: before.path.length(),
+                        steps_before: after.path.length() - 1,
                         messages_before,
                         timings,
                     }));
                 }
             }
-            for step in self.futures.walker.moves(&end.path, Reach::Helpers, meter)? {
+            for step in self.futures.walker.leaps(&end.path, Reach::Helpers, meter)? {
                 let next = self.follow(&end, &step);
                 self.offer(&mut frontier, next, Reach::Helpers, meter)?;
             }
@@ -212,7 +241,7 @@ impl Hunt<'_, '_> {
     }
 
     /// The run, with a time for each step and without the steps that nothing depends on.
-    pub(crate) fn tell(&mut self, trap: &Trap) -> Vec<Step> {
+    pub(crate) fn tell(&mut self, trap: &Trap, meter: &mut Meter<'_>) -> Result<Vec<Step>, Stop> {
         let mut variables: Vec<_> =
             (0..trap.end.order.len()).map(|position| time_of(position).variable).collect();
         variables.insert(trap.messages_before, NOW);
@@ -229,13 +258,9 @@ impl Hunt<'_, '_> {
                 times[passed.saturating_sub(1)].clamp(i64::MIN.into(), i64::MAX.into()) as i64,
             );
         }
-        let matters = self.futures.walker.matters(&trap.end.path);
-        steps
-            .into_iter()
-            .zip(matters)
-            .filter(|(_, matters)| *matters)
-            .map(|(step, _)| step)
-            .collect()
+        let matters = self.futures.walker.matters(&trap.end.path, meter)?;
+        let kept = steps.into_iter().zip(matters).filter(|(_, matters)| *matters);
+        Ok(kept.map(|(step, _)| step).collect())
     }
 }
 

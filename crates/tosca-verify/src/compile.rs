@@ -158,7 +158,11 @@ impl Compiler<'_, '_> {
         }
         match self.reading {
             Reading::Enacted => {
-                guards.extend(self.has_original(id).map(|fact| (Link::Enables, fact)))
+                // The original brings all that its forward needs, so no other source matters.
+                if let Some(original) = self.has_original(id) {
+                    guards.retain(|&(link, _)| link != Link::Enables);
+                    guards.push((Link::Enables, original));
+                }
             }
             Reading::Bspl => {
                 for (probe, unless) in self.probes(id, &wanted) {

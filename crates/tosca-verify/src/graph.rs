@@ -308,6 +308,12 @@ impl Graph {
         self.chains.get(&fact)
     }
 
+    /// Whether `event` is enough to disable `other`.
+    pub(crate) fn disables(&self, event: EventId, other: EventId) -> bool {
+        let mut facts = self.forbids.facts(other).iter();
+        facts.any(|fact| self.produces.facts(event).contains(fact) && self.chain(*fact).is_none())
+    }
+
     /// The other events that are each enough to disable a send.
     pub(crate) fn disablers(&self, send: EventId) -> Set<EventId> {
         let facts = self.forbids.facts(send).iter().filter(|&&fact| self.chain(fact).is_none());

@@ -17,7 +17,6 @@ mod analysis;
 mod budget;
 mod claim;
 mod compile;
-mod cone;
 mod counterexample;
 mod exclusion;
 mod formula;
@@ -33,12 +32,12 @@ mod run;
 mod sat;
 mod search;
 mod trial;
+mod walk;
 mod witness;
 
 pub use analysis::{Analysis, Finding, verify};
 pub use budget::{Budget, Meter, Watch};
 pub use compile::Forwarding;
-pub use cone::{Enacted, Move, Path, Position, Reach, Walker};
 pub use counterexample::{Blocked, Counterexample, Fault, Obstacle, Step};
 pub use graph::Probe;
 pub use inquiry::{Happening, Inquiry, Moments};
@@ -47,6 +46,7 @@ pub use relations::{Relation, relations};
 pub use sat::{Literal, Sat};
 pub use search::Properties;
 pub use trial::{Failure, Outcome, Trial};
+pub use walk::{Enacted, Move, Path, Position, Reach, Walker};
 
 #[cfg(test)]
 mod tests;

@@ -79,6 +79,11 @@ impl<'g> Run<'g> {
             || self.graph.forbids.facts(event).iter().any(|&fact| self.holds(fact))
     }
 
+    /// The facts that the event needs, and that are not true yet.
+    pub(crate) fn lacks(&self, event: EventId) -> impl Iterator<Item = FactId> {
+        self.graph.needs.facts(event).iter().copied().filter(|&fact| !self.holds(fact))
+    }
+
     pub(crate) fn is_enabled(&self, event: EventId) -> bool {
         self.missing[event.index()] == 0 && !self.has(event) && !self.is_disabled(event)
     }
@@ -132,6 +137,19 @@ impl<'g> Run<'g> {
         self.work += self.openers.len();
         for event in events {
             self.try_add(event);
+        }
+    }
+
+    /// As [`Run::replay`], but if the run is a start of `events` it just goes on.
+    pub(crate) fn go_to(&mut self, events: &[EventId]) {
+        self.work += events.len() / 8;
+        match events.strip_prefix(&self.events[..]) {
+            Some(rest) => {
+                for &event in rest {
+                    self.try_add(event);
+                }
+            }
+            None => self.replay(events.iter().copied()),
         }
     }
 

@@ -1,6 +1,8 @@
 //! Queries, and commitments that cannot be kept.
 
 use tosca::{Commitments, Limit, Limits, Protocol, Query, Review, Verifier};
+use tosca_benches::families::Fault;
+use tosca_benches::parties::Gathering;
 use tosca_testkit::check::{queries, traps};
 
 use crate::fixtures::{FLIGHT, synthesis};
@@ -116,6 +118,33 @@ fn a_discharge_that_the_debtor_has_no_part_in_is_noted() {
     let beyond: Vec<_> =
         review.judgments().iter().map(|judgment| judgment.is_beyond_debtor()).collect();
     assert_eq!(beyond, [Some(true), Some(false)]);
+}
+
+#[test]
+fn two_phase_commit_among_twenty_is_judged_within_a_small_budget() {
+    let bspl = Gathering::Commit.protocol(20, Fault::None, 0, 0);
+    let cupid = "commitment Write P3 to P4 create can3 detach apply discharge written3[, apply + 9]
+        commitment Apply Head to P3 create can3 discharge apply[, can3 + 9]";
+    let review = Verifier::new().budget(500_000).review(&synthesis(&bspl, cupid));
+    let [write, apply] = review.judgments() else { panic!() };
+    assert_eq!((write.has_trap(), apply.has_trap()), (Some(false), Some(true)));
+    // Two members hear the proposal, one is able, and the other is not.
+    assert_eq!(apply.trap().unwrap().steps().count(), 5);
+}
+
+#[test]
+fn a_debtor_who_could_have_acted_already_is_still_trapped() {
+    let bspl =
+        "Stall { roles Guest, Cook  parameters out ticket key, out coin  private left, dish, end
+        Guest -> Cook: pay[out ticket, out coin]
+        Cook -> Guest: greet[in ticket, out hello]
+        Guest -> Cook: leave[in ticket, in hello, out left]
+        Cook -> Cook: plate[in ticket, nil left, out dish]
+        Cook -> Guest: serve[in ticket, in dish, out end] }";
+    let review =
+        synthesis(bspl, "commitment Feed Cook to Guest create pay discharge serve").review();
+    let trap = review.judgments()[0].trap().unwrap().to_string();
+    assert!(trap.contains("6. Cook receives leave   <- the step of no return"), "{trap}");
 }
 
 #[test]

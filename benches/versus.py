@@ -8,7 +8,6 @@ import csv
 import json
 import os
 import re
-import resource
 import statistics
 import subprocess
 import sys
@@ -34,12 +33,11 @@ TEN_MESSAGES = ("chain", 4)
 HARD = [("chain", 20), ("fan", 22), ("choices", 4), ("diamonds", 6), ("races", 2), ("relay", 2)]
 FAMILIES = ["chain", "fan", "choices", "diamonds", "races", "relay", "mixed"]
 GATHERINGS = ["vote", "commit", "auction", "saga", "quorum", "committees"]
-# The reference looks for a run that breaks the query.
 MAMBO = """
 import sys
 from bspl.parsers.bspl import load_file
 from bspl.verification.mambo import match_paths
-list(match_paths(load_file(sys.argv[1]).protocols["P"], f"no ({sys.argv[2]})", max_only=True))
+list(match_paths(load_file(sys.argv[1]).protocols["P"], sys.argv[2], max_only=True))
 """
 FAULTS = {"none": 0, "unsafe": 1, "stuck": 1}
 
@@ -68,7 +66,8 @@ def compare_checks(file: Path) -> None:
     for family, blocks in [TEN_MESSAGES, *HARD]:
         text = workload("family", family, blocks, "none")
         file.write_text(text)
-        limited = ["timeout", str(PATIENCE), *REFERENCE, str(file)]
+        # The reference can take all the memory there is.
+        limited = ["prlimit", f"--as={MOST_BYTES}", "timeout", str(PATIENCE), *REFERENCE, str(file)]
         theirs = median(9 if (family, blocks) == TEN_MESSAGES else 1, partial(seconds, limited, (0, 124)))
         ours = median(200, lambda: seconds([*TOSCA, str(file)]))
         over = "over " if theirs >= PATIENCE else ""
@@ -200,9 +199,10 @@ def compare_queries(file: Path) -> None:
         file.write_text(
             "\n".join(["P {", "roles A, B", f"parameters out id key, {public}", "A -> B: go[out id]", *lines, "}"])
         )
-        query = "no left0 or no right0"
+        # No run has both, so each tool must rule out every one.
+        query = "left0 and right0"
         theirs = seconds([sys.executable, "-c", MAMBO, str(file), query])
-        ours = median(50, partial(seconds, [TOSCA[0], "query", str(file), query, "--expect", "all"]))
+        ours = median(50, partial(seconds, [TOSCA[0], "query", str(file), query, "--expect", "none"]))
         print(f"| {count} | {theirs:.2f} s | {ours * 1000:.1f} ms |", flush=True)
     print("\n| 200 parties | Slowest query | Times `check` |\n|---|--:|--:|")
     for name in GATHERINGS:
@@ -241,8 +241,6 @@ def main() -> None:
     subprocess.run(
         ["cargo", "build", "-q", "--release", "-p", "tosca-cli", "-p", "tosca-benches"], cwd=ROOT, check=True
     )
-    # The reference can take all the memory there is. Children inherit the limit.
-    resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "input.bspl"
         tables: dict[str, Callable[[], None]] = {

@@ -128,20 +128,12 @@ impl Tracker {
             self.tick.time(time)?,
             &event,
         );
-        changes
-            .map_err(rejection)?
-            .into_iter()
-            .map(|change| Change::of(time.py(), change))
-            .collect()
+        Ok(changes.map_err(rejection)?.into_iter().map(Change::of).collect())
     }
 
     /// Lets time pass, and with it perhaps deadlines.
     fn advance(&mut self, now: &Bound<'_, PyAny>) -> PyResult<Vec<Change>> {
-        self.inner
-            .advance(self.tick.time(now)?)
-            .into_iter()
-            .map(|change| Change::of(now.py(), change))
-            .collect()
+        Ok(self.inner.advance(self.tick.time(now)?).into_iter().map(Change::of).collect())
     }
 
     /// When to call `advance` if nothing else happens first.

@@ -1,5 +1,7 @@
 //! What agents and nodes give their callers to do.
 
+use std::fmt;
+
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyNotImplementedError;
 use pyo3::prelude::*;
@@ -8,7 +10,7 @@ use tosca::{NodeOutput, Output};
 
 use crate::message::{Message, Packet};
 use crate::record::record;
-use crate::values::{dict, parties_dict};
+use crate::values::{LazyKey, parties_dict};
 
 record! {
     /// From an agent: deliver the message to a role.
@@ -26,7 +28,7 @@ record! {
         /// The commitment's name.
         commitment: String,
         /// The values of its keys.
-        key: Py<PyDict>,
+        key: LazyKey,
         /// `created`, `detached`, `discharged`, `expired` or `violated`.
         state: &'static str,
         /// Its tick, or `None` if it is retracted.
@@ -37,15 +39,15 @@ record! {
 }
 
 impl Change {
-    pub(crate) fn of(py: Python<'_>, change: tosca::Change) -> PyResult<Self> {
-        Ok(Self {
+    pub(crate) fn of(change: tosca::Change) -> Self {
+        Self {
             commitment: change.commitment().to_owned(),
-            key: dict(py, change.key().values())?,
+            key: LazyKey(change.key().clone()),
             state: change.state().name(),
             time: change.time(),
             previous: change.previous(),
             text: Box::new(change),
-        })
+        }
     }
 }
 
@@ -87,7 +89,7 @@ impl Notice {
     pub(crate) fn of(py: Python<'_>, notice: tosca::Notice) -> PyResult<Self> {
         Ok(Self {
             number: notice.number(),
-            change: Py::new(py, Change::of(py, notice.change().clone())?)?,
+            change: Py::new(py, Change::of(notice.change().clone()))?,
             parties: parties_dict(py, notice.parties())?,
             debtor: notice.debtor().to_owned(),
             creditor: notice.creditor().to_owned(),
@@ -118,19 +120,27 @@ record! {
     }
 }
 
+/// Prints a message that Python holds, which saves a copy of it.
+struct Shared(Py<Message>);
+
+impl fmt::Display for Shared {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.get().0.fmt(f)
+    }
+}
+
 fn journal(py: Python<'_>, lines: String) -> PyResult<Py<PyAny>> {
     Journal { text: Box::new(lines.clone()), lines }.into_py_any(py)
 }
 
 pub(crate) fn of_agent(py: Python<'_>, output: Output) -> PyResult<Py<PyAny>> {
     match output {
-        Output::Transmit { to, message } => Transmit {
-            to: to.to_string(),
-            text: Box::new(message.clone()),
-            message: Py::new(py, Message(message))?,
+        Output::Transmit { to, message } => {
+            let message = Py::new(py, Message(message))?;
+            let text = Box::new(Shared(message.clone_ref(py)));
+            Transmit { to: to.to_string(), message, text }.into_py_any(py)
         }
-        .into_py_any(py),
-        Output::Change(change) => Change::of(py, change)?.into_py_any(py),
+        Output::Change(change) => Change::of(change).into_py_any(py),
         Output::Journal(lines) => journal(py, lines),
         other => Err(PyNotImplementedError::new_err(format!("{other:?}"))),
     }

@@ -50,15 +50,11 @@ pub(crate) fn fold<T>(
     mut add: impl FnMut(T, &str, Value) -> T,
 ) -> PyResult<T> {
     // Converting a value can run Python code, which must not change what is being read.
-    let items = match mapping.cast::<PyDict>() {
-        Ok(dict) => dict.copy()?,
-        Err(_) => {
-            let dict = PyDict::new(mapping.py());
-            dict.update(mapping.cast::<PyMapping>()?)?;
-            dict
-        }
+    let items: Vec<(Bound<'_, PyAny>, Bound<'_, PyAny>)> = match mapping.cast::<PyDict>() {
+        Ok(dict) => dict.iter().collect(),
+        Err(_) => mapping.cast::<PyMapping>()?.items()?.extract()?,
     };
-    items.iter().try_fold(start, |so_far, (name, item)| {
+    items.into_iter().try_fold(start, |so_far, (name, item)| {
         Ok(add(so_far, name.cast::<PyString>()?.to_str()?, value(&item)?))
     })
 }
@@ -72,6 +68,19 @@ pub(crate) fn dict<'v>(
         dict.set_item(name, object(py, value)?)?;
     }
     Ok(dict.unbind())
+}
+
+/// A key that becomes a dict only when it is read, since most changes are just passed on.
+pub(crate) struct LazyKey(pub Key);
+
+impl<'py> IntoPyObject<'py> for &LazyKey {
+    type Target = PyDict;
+    type Output = Bound<'py, PyDict>;
+    type Error = PyErr;
+
+    fn into_pyobject(self, py: Python<'py>) -> PyResult<Self::Output> {
+        Ok(dict(py, self.0.values())?.into_bound(py))
+    }
 }
 
 pub(crate) fn key(mapping: &Bound<'_, PyAny>) -> PyResult<Key> {

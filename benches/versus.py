@@ -33,11 +33,13 @@ TEN_MESSAGES = ("chain", 4)
 HARD = [("chain", 20), ("fan", 22), ("choices", 4), ("diamonds", 6), ("races", 2), ("relay", 2)]
 FAMILIES = ["chain", "fan", "choices", "diamonds", "races", "relay", "mixed"]
 GATHERINGS = ["vote", "commit", "auction", "saga", "quorum", "committees"]
+# The query is built from objects, since the reference cannot parse one under TatSu 5.24.
 MAMBO = """
 import sys
 from bspl.parsers.bspl import load_file
-from bspl.verification.mambo import match_paths
-list(match_paths(load_file(sys.argv[1]).protocols["P"], sys.argv[2], max_only=True))
+from bspl.verification.mambo import Occurs, match_paths
+protocol = load_file(sys.argv[1]).protocols["P"]
+sys.exit(len(list(match_paths(protocol, Occurs("left0") & Occurs("right0"), max_only=True))))
 """
 FAULTS = {"none": 0, "unsafe": 1, "stuck": 1}
 
@@ -201,7 +203,7 @@ def compare_queries(file: Path) -> None:
         )
         # No run has both, so each tool must rule out every one.
         query = "left0 and right0"
-        theirs = seconds([sys.executable, "-c", MAMBO, str(file), query])
+        theirs = seconds([sys.executable, "-c", MAMBO, str(file)])
         ours = median(50, partial(seconds, [TOSCA[0], "query", str(file), query, "--expect", "none"]))
         print(f"| {count} | {theirs:.2f} s | {ours * 1000:.1f} ms |", flush=True)
     print("\n| 200 parties | Slowest query | Times `check` |\n|---|--:|--:|")

@@ -66,3 +66,19 @@ fn a_second_line_can_take_the_other_way() {
     assert_eq!(verify_instances(&split, 1, &Budget::default()), Finding::Holds);
     assert_eq!(told(&verify_instances(&split, 2, &Budget::default()), &split).len(), 7);
 }
+
+#[test]
+fn a_sealed_forward_brings_no_sub_key() {
+    let text = "P { roles A, B, C  parameters out id key, out end  private fwdID, copy
+        A -> B: open[out id]
+        A -> A: seal[in id, out fwdID]
+        A -> C: fwd[in fwdID key, out copy]
+        A -> B: finish[in id, out end]
+        A -> C: abandon[in id, out end] }";
+    let source = Source::decode("p", text.as_bytes(), usize::MAX).unwrap();
+    let specification = Specification::read(&source, &[], &Limits::default()).unwrap();
+    let sealed = &specification.choose(None).unwrap().protocol;
+    // Copying even one message would pass this budget.
+    let budget = Budget { states: 1, watch: None };
+    assert_eq!(verify_instances(sealed, 2, &budget), Finding::Holds);
+}

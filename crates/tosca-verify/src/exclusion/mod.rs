@@ -54,7 +54,9 @@ impl Exclusions {
         let sends = || reachable.events.iter().filter(|&&event| graph[event].recipient.is_none());
         for pass in 0..PASSES {
             if pass == 1 {
-                finder.exclude_disablers(sends().copied(), meter)?;
+                // Nothing follows from a probe, so what it excludes is not worth a pass.
+                let messages = sends().copied().filter(|&send| graph.message_of(send).is_some());
+                finder.exclude_disablers(messages, meter)?;
             }
             for &send in sends() {
                 finder.inherit(send, meter)?;

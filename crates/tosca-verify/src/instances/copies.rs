@@ -51,6 +51,39 @@ pub(super) struct Copies<'p> {
     holders: Map<(RoleId, ParameterId), Vec<Entry>>,
 }
 
+/// By parameter, whether it has one value in an enactment although it may be a key.
+///
+/// A sealed forward has only its identifier for a key. But the seal binds that once for each order,
+/// so the forward still lies under the order, and its identifier is no sub-key.
+fn single_keys(protocol: &Protocol, meter: &mut Meter<'_>) -> Result<Vec<bool>, Stop> {
+    let binders = protocol.binders();
+    // The keys that fix a parameter, if one message binds it and does not have it as a key.
+    let fixed_by = |parameter: ParameterId| match binders[parameter.index()][..] {
+        [only] if protocol[only].keys().all(|key| key != parameter) => {
+            Some(Vec::from_iter(protocol[only].keys()))
+        }
+        _ => None,
+    };
+    let mut messages_under = vec![0; protocol.parameters.len()];
+    let mut derived = Map::default();
+    for message in &protocol.messages {
+        let mut above: Set<_> = message.keys().collect();
+        for key in message.keys() {
+            above.extend(derived.entry(key).or_insert_with(|| fixed_by(key)).iter().flatten());
+            meter.spend(above.len())?;
+        }
+        for key in above {
+            messages_under[key.index()] += 1;
+        }
+    }
+    let is_common = |key: &ParameterId| messages_under[key.index()] == protocol.messages.len();
+    let is_single = |key: ParameterId| match derived.get(&key) {
+        Some(Some(keys)) => keys.iter().all(is_common) || is_common(&key),
+        Some(None) | None => is_common(&key),
+    };
+    Ok(protocol.parameter_ids().map(is_single).collect())
+}
+
 impl<'p> Copies<'p> {
     /// `None` if there is no sub-key.
     pub(super) fn new(
@@ -66,6 +99,10 @@ impl<'p> Copies<'p> {
         if uses_as_key.iter().all(|&uses| uses == 0 || uses == everywhere) {
             return Ok(None);
         }
+        let is_single = single_keys(protocol, meter)?;
+        if uses_as_key.iter().zip(&is_single).all(|(&uses, &is_single)| uses == 0 || is_single) {
+            return Ok(None);
+        }
         let determinant = |binders: Vec<MessageId>| {
             let mut keys: Vec<_> =
                 binders.iter().flat_map(|&binder| protocol[binder].keys()).collect();
@@ -79,7 +116,8 @@ impl<'p> Copies<'p> {
             key_sets: Set::default(),
             bindings: uses_as_key
                 .iter()
-                .map(|&uses| (uses > 0).then_some(if uses == everywhere { 1 } else { count }))
+                .zip(is_single)
+                .map(|(&uses, is_single)| (uses > 0).then_some(if is_single { 1 } else { count }))
                 .collect(),
             determinants: protocol.binders().into_iter().map(determinant).collect(),
             has_common_key: uses_as_key.contains(&everywhere),

@@ -29,7 +29,7 @@ PATIENCE = 30
 MOST_BYTES = 4 << 30
 
 TEN_MESSAGES = ("chain", 4)
-# Sizes at which the reference has just passed 4 s. Larger ones only widen the gap.
+# Sizes at which the reference first takes seconds. Larger ones only widen the gap.
 HARD = [("chain", 20), ("fan", 22), ("choices", 4), ("diamonds", 6), ("races", 2), ("relay", 2)]
 FAMILIES = ["chain", "fan", "choices", "diamonds", "races", "relay", "mixed"]
 GATHERINGS = ["vote", "commit", "auction", "saga", "quorum", "committees"]

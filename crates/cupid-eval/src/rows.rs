@@ -6,7 +6,6 @@ use std::ops::{Index, IndexMut};
 
 use cupid_syntax::{AttributeId, Value};
 use foldhash::fast::RandomState;
-
 use slab::Slab;
 use smallvec::SmallVec;
 use tosca_source::{Directory, id};

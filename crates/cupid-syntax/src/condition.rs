@@ -3,7 +3,6 @@
 use std::cmp::Ordering;
 use std::fmt;
 
-use tosca_source::text::join;
 use tosca_types::internal::compare;
 
 use crate::Value;
@@ -203,12 +202,8 @@ impl<V: fmt::Display> fmt::Display for Within<'_, V> {
             return write!(f, "({})", Within(expr, Precedence::Or));
         }
         match expr {
-            Expr::Any(parts) => {
-                f.write_str(&join(parts.iter().map(|part| Within(part, Precedence::And)), " or "))
-            }
-            Expr::All(parts) => {
-                f.write_str(&join(parts.iter().map(|part| Within(part, Precedence::Not)), " and "))
-            }
+            Expr::Any(parts) => write_parts(f, parts, " or ", Precedence::And),
+            Expr::All(parts) => write_parts(f, parts, " and ", Precedence::Not),
             Expr::Not(inner) => write!(f, "not {}", Within(inner, own)),
             Expr::Compare(a, test, b) => {
                 let [a, b] = [a, b].map(|side| Within(side, Precedence::Sum));
@@ -228,6 +223,22 @@ impl<V: fmt::Display> fmt::Display for Within<'_, V> {
             Expr::Literal(value) => write!(f, "{value}"),
         }
     }
+}
+
+/// Each part goes straight to the writer, which may want only the start of a long condition.
+fn write_parts<V: fmt::Display>(
+    f: &mut fmt::Formatter<'_>,
+    parts: &[Expr<V>],
+    joint: &str,
+    least: Precedence,
+) -> fmt::Result {
+    for (position, part) in parts.iter().enumerate() {
+        if position > 0 {
+            f.write_str(joint)?;
+        }
+        write!(f, "{}", Within(part, least))?;
+    }
+    Ok(())
 }
 
 #[cfg(test)]

@@ -65,7 +65,7 @@ impl History {
 
     /// As [`History::values`], without those that only sealed forwards brought.
     pub fn open_values(&self, record: RecordId, attributes: &[AttributeId]) -> Values<'_> {
-        attributes.iter().map(|&attribute| self.record(record).known(attribute)).collect()
+        attributes.iter().map(|&attribute| self.open_value(record, attribute)).collect()
     }
 
     /// The keys of a record's own table, with their values.

@@ -118,10 +118,9 @@ impl Agent {
         values: &[Option<&Value>],
     ) -> Result<RecordId, Rejection> {
         let checked = self.observer.check(schema_of(message), values)?;
-        let record = self.observer.history().destination(checked);
         // Only a message without an `out` can be sent again. It keeps its stamp.
         let event = checked.earlier.unwrap_or(Occurrence::plain(schema_of(message), time));
-        self.observer.insert(checked, event, values);
+        let record = self.observer.insert(checked, event, values);
         self.observer.advance(now, &mut self.changes);
         self.note(Entry::Sent(event, values));
         for &to in &self.deployment.protocol()[message].recipients {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use cupid_eval::{Bookmark, Engine, Schedule};
 use cupid_syntax::{AttributeId, SchemaId, Value};
-use tosca_history::{Bindings, Checked, Enactments, History, Occurrence, Values};
+use tosca_history::{Bindings, Checked, Enactments, History, Occurrence, RecordId, Values};
 use tosca_types::{Change, Key, Message, Rejection};
 
 use crate::contract::Contract;
@@ -73,12 +73,19 @@ impl Observer {
 
     /// Adds a checked event in place of any earlier copy. What follows from it shows at the next
     /// [`Observer::advance`].
-    pub fn insert(&mut self, checked: Checked, event: Occurrence, values: &[Option<&Value>]) {
-        let record = self.history.insert(checked, event, values).index();
-        if self.bookmarks.len() <= record {
-            self.bookmarks.resize(record + 1, Bookmark::default());
+    pub fn insert(
+        &mut self,
+        checked: Checked,
+        event: Occurrence,
+        values: &[Option<&Value>],
+    ) -> RecordId {
+        let record = self.history.insert(checked, event, values);
+        if self.bookmarks.len() <= record.index() {
+            self.bookmarks.resize(record.index() + 1, Bookmark::default());
         }
-        self.engine.set_at(&mut self.bookmarks[record], event.schema, values, Some(event.time));
+        let bookmark = &mut self.bookmarks[record.index()];
+        self.engine.set_at(bookmark, event.schema, values, Some(event.time));
+        record
     }
 
     pub fn advance(&mut self, now: i64, changes: &mut Vec<Change>) {

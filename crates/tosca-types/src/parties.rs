@@ -1,7 +1,6 @@
 //! Who plays which role, and which enactments a question is about.
 
 use std::fmt;
-use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use crate::key::Key;
@@ -14,17 +13,8 @@ use crate::text::{composed, join, printable};
 /// let parties = tosca::Parties::new([("Buyer", "ana"), ("Seller", "shop")]);
 /// assert_eq!(parties.get("Buyer"), Some("ana"));
 /// ```
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Parties(Arc<[(Arc<str>, Arc<str>)]>);
-
-/// The roles are left out, since they are the same throughout a protocol.
-impl Hash for Parties {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        for (_, party) in self.0.iter() {
-            party.hash(state);
-        }
-    }
-}
 
 impl Parties {
     /// From pairs of a role and a party, in any order.

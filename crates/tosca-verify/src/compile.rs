@@ -153,25 +153,25 @@ impl Compiler<'_, '_> {
             }
         }
         self.drop_implied(&mut wanted);
-        for &(parameter, knowing) in &wanted {
-            guards.push((Link::Enables, self.known(id, parameter, knowing)?));
-        }
-        match self.reading {
-            Reading::Enacted => {
-                // The original brings all that its forward needs, so no other source matters.
-                if let Some(original) = self.has_original(id) {
-                    guards.retain(|&(link, _)| link != Link::Enables);
-                    guards.push((Link::Enables, original));
-                }
+        let original = match self.reading {
+            Reading::Enacted => self.has_original(id),
+            Reading::Bspl => None,
+        };
+        if let Some(original) = original {
+            // The original brings all that its forward needs, so no other source matters.
+            guards.push((Link::Enables, original));
+        } else {
+            for &(parameter, knowing) in &wanted {
+                guards.push((Link::Enables, self.known(id, parameter, knowing)?));
             }
-            Reading::Bspl => {
-                for (probe, unless) in self.probes(id, &wanted) {
-                    self.meter.spend(STATE * guards.len() / 4)?;
-                    let exchange = self.graph.exchange(Purpose::Probe(probe), &[]);
-                    let send = self.graph.get(exchange).send;
-                    self.guard(send, &guards);
-                    self.graph.guard(send, Link::Disables, unless);
-                }
+        }
+        if self.reading == Reading::Bspl {
+            for (probe, unless) in self.probes(id, &wanted) {
+                self.meter.spend(STATE * guards.len() / 4)?;
+                let exchange = self.graph.exchange(Purpose::Probe(probe), &[]);
+                let send = self.graph.get(exchange).send;
+                self.guard(send, &guards);
+                self.graph.guard(send, Link::Disables, unless);
             }
         }
         self.guard(self.send(id), &guards);

@@ -69,16 +69,15 @@ fn a_second_line_can_take_the_other_way() {
 
 #[test]
 fn a_sealed_forward_brings_no_sub_key() {
-    let text = "P { roles A, B, C  parameters out id key, out end  private fwdID, copy
-        A -> B: open[out id]
+    let sealed = protocol(
+        "fwdID, copy",
+        "A -> B: open[out id]
         A -> A: seal[in id, out fwdID]
         A -> C: fwd[in fwdID key, out copy]
         A -> B: finish[in id, out end]
-        A -> C: abandon[in id, out end] }";
-    let source = Source::decode("p", text.as_bytes(), usize::MAX).unwrap();
-    let specification = Specification::read(&source, &[], &Limits::default()).unwrap();
-    let sealed = &specification.choose(None).unwrap().protocol;
+        A -> C: abandon[in id, out end]",
+    );
     // Copying even one message would pass this budget.
     let budget = Budget { states: 1, watch: None };
-    assert_eq!(verify_instances(sealed, 2, &budget), Finding::Holds);
+    assert_eq!(verify_instances(&sealed, 2, &budget), Finding::Holds);
 }

@@ -16,7 +16,6 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use bspl_syntax::RoleId;
-
 use tosca_types::internal::{PacketKind, notice, packet, packet_kind, party, reject};
 use tosca_types::{
     Message, NodeOutput, Notice, Output, Packet, Parties, Receipt, Rejection, RejectionKind,

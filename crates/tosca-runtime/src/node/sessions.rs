@@ -1,15 +1,12 @@
 //! The agents of a node, one for each set of parties, and the ways to find them.
 
 use std::collections::BTreeSet;
-
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
 use bspl_syntax::RoleId;
-
 use slab::Slab;
 use smallvec::SmallVec;
-
 use tosca_source::{Map, id};
 use tosca_types::Parties;
 use tosca_types::internal::party;

@@ -96,6 +96,7 @@ impl<'p> Copies<'p> {
             uses_as_key[key.index()] += 1;
         }
         let everywhere = protocol.messages.len();
+        // Most protocols end here, and are spared the closer look that follows.
         if uses_as_key.iter().all(|&uses| uses == 0 || uses == everywhere) {
             return Ok(None);
         }

@@ -72,7 +72,7 @@ impl<'p> Enacted<'p> {
         Ok(Self { protocol, absent: vec![false; graph.exchanges.len()], graph })
     }
 
-    /// One walker serves any number of cones in turn, since making it takes a pass over the protocol.
+    /// One walker serves any number of searches in turn, since making it takes a pass over the protocol.
     pub fn walker(&self) -> Walker<'_> {
         Walker { enacted: self, run: Run::new(&self.graph, &self.absent), watched: Set::default() }
     }
@@ -113,7 +113,7 @@ impl<'p> Enacted<'p> {
         if producers.len() > 1 {
             meter.spend(STEP * self.graph.events.len())?;
             let without = self.graph.reachable(|node| node != Node::Fact(fact));
-            producers.retain(|event| without.depths[event.index()].is_some());
+            producers.retain(|&event| without.has(event));
         }
         Ok(producers)
     }

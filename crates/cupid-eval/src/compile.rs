@@ -225,6 +225,7 @@ impl Compiler<'_> {
         let outputs =
             outputs.iter().map(|output| (step_of(*output), self.stored[output])).collect();
         let wake = self.slot(batch.table);
+        self.schedule[wake].is_timer = true;
         self.schedule.stages.push(Stage { table: batch.table, steps, outputs, wake });
     }
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, LazyLock};
 
 use cupid_plan::Pick;
 use cupid_syntax::{SchemaId, Value};
+use tosca_source::SessionId;
 use tosca_types::internal::{change, key, null};
 use tosca_types::{Change, Key};
 
@@ -15,6 +16,9 @@ use crate::stage::Calculator;
 
 /// Stands in a column for a value that nothing reads.
 static UNKNOWN: LazyLock<Value> = LazyLock::new(null);
+
+/// Lifecycle events that have changed, each with its session.
+pub type Changes = Vec<(SessionId, Change)>;
 
 #[derive(Clone)]
 pub struct Engine {
@@ -79,14 +83,21 @@ impl Engine {
     ///
     /// The values are in the order of the schema, and must not contradict other events. Those that
     /// no condition or join reads may be unknown.
-    pub fn set(&mut self, schema: SchemaId, values: &[Option<&Value>], time: Option<i64>) {
-        self.set_at(&mut Bookmark::default(), schema, values, time);
+    pub fn set(
+        &mut self,
+        session: SessionId,
+        schema: SchemaId,
+        values: &[Option<&Value>],
+        time: Option<i64>,
+    ) {
+        self.set_at(&mut Bookmark::default(), session, schema, values, time);
     }
 
     /// As [`Engine::set`], looking first where the bookmark says.
     pub fn set_at(
         &mut self,
         Bookmark(bookmark): &mut Bookmark,
+        session: SessionId,
         schema: SchemaId,
         values: &[Option<&Value>],
         time: Option<i64>,
@@ -98,8 +109,8 @@ impl Engine {
         });
         let rows = &mut self.sheet.rows;
         let row = match *bookmark {
-            Some(row) if rows.is_at(row, source.slot.table, key.clone()) => row,
-            _ => rows.ensure(source.slot.table, key, schedule),
+            Some(row) if rows.is_at(row, session, source.slot.table, key.clone()) => row,
+            _ => rows.ensure(session, source.slot.table, key, schedule),
         };
         *bookmark = Some(row);
         for &(attribute, position, place) in &source.values {
@@ -115,7 +126,7 @@ impl Engine {
     }
 
     /// Moves the clock, never backwards. Retractions are reported first, then the rest by time.
-    pub fn advance(&mut self, now: i64, changes: &mut Vec<Change>) {
+    pub fn advance(&mut self, now: i64, changes: &mut Changes) {
         let sheet = &mut self.sheet;
         sheet.calculator.now = sheet.calculator.now.max(now);
         while let Some(&Reverse((due, row, stage))) = sheet.timers.last()
@@ -132,12 +143,47 @@ impl Engine {
             }
         }
         sheet.rows.sweep(&mut sheet.emptied);
-        changes[first_new..].sort_by_key(|change| (change.time(), change.state()));
+        changes[first_new..].sort_by_key(|(_, change)| (change.time(), change.state()));
+    }
+
+    /// Sets the clock to an earlier time. What only the later time had brought about is retracted
+    /// at the next [`Engine::advance`], which then visits every row.
+    pub fn rewind(&mut self, now: i64) {
+        let calculator = &mut self.sheet.calculator;
+        calculator.now = now;
+        calculator.passed = calculator.passed.map(|passed| passed.min(now));
+        self.mark_all_stale();
+    }
+
+    /// Deadlines up to this time have no grace period.
+    pub fn passed(&self) -> Option<i64> {
+        self.sheet.calculator.passed
+    }
+
+    /// Takes the grace period away from the deadlines up to `time`. This keeps a deadline that was
+    /// reported as missed from being retracted when the grace period is made longer.
+    pub fn set_passed(&mut self, time: Option<i64>) {
+        if self.passed() != time {
+            self.sheet.calculator.passed = time;
+            self.mark_all_stale();
+        }
+    }
+
+    fn mark_all_stale(&mut self) {
+        let mut stages_by_table = vec![Vec::new(); self.schedule.tables.len()];
+        for (index, stage) in self.schedule.stages.iter().enumerate() {
+            stages_by_table[stage.table.index()].push(StageId::new(index));
+        }
+        let Sheet { rows, stale, .. } = &mut self.sheet;
+        for row in rows.ids() {
+            let stages = &stages_by_table[rows[row].table.index()];
+            stale.extend(stages.iter().map(|&stage| Reverse((stage, row))));
+        }
     }
 }
 
 impl Sheet {
-    fn run(&mut self, id: StageId, row: RowId, schedule: &Schedule, changes: &mut Vec<Change>) {
+    fn run(&mut self, id: StageId, row: RowId, schedule: &Schedule, changes: &mut Changes) {
         let stage = &schedule[id];
         self.calculator.run(stage, row, &self.rows, schedule);
         for &(step, slot) in &stage.outputs {
@@ -147,7 +193,8 @@ impl Sheet {
                 self.replace(row, slot, previous, time, schedule);
                 for &(tracked, state) in &schedule[slot].reports {
                     let heading = schedule.tracked[tracked].heading.clone();
-                    changes.push(change(heading, self.key(row, schedule), state, time, previous));
+                    let change = change(heading, self.key(row, schedule), state, time, previous);
+                    changes.push((self.rows[row].session, change));
                 }
             }
         }
@@ -214,7 +261,8 @@ impl Sheet {
             Affected::Same => self.stale.push(Reverse((dependent.stage, row))),
             Affected::Pairs { partner, through } if time.is_some() => {
                 for key in self.pairs(row, partner, through, dependent.stage, schedule) {
-                    let pair = self.rows.ensure(table, key.iter(), schedule);
+                    let pair =
+                        self.rows.ensure(self.rows[row].session, table, key.iter(), schedule);
                     self.stale.push(Reverse((dependent.stage, pair)));
                 }
             }

@@ -19,7 +19,8 @@ mod schedule;
 mod stage;
 mod times;
 
-pub use engine::{Bookmark, Engine};
+pub use engine::{Bookmark, Changes, Engine};
+pub use reading::Wait;
 pub use schedule::Schedule;
 
 #[cfg(test)]

@@ -1,11 +1,10 @@
 //! Instances and obligations, read from the slots.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use cupid_syntax::{AttributeId, State, Value};
 use tosca_source::text::printable;
-use tosca_source::{Map, Set};
+use tosca_source::{Map, SessionId, Set};
 use tosca_types::internal::{ObligationParts, instance, key, key_pairs, obligation};
 use tosca_types::{Instance, Obligation};
 
@@ -15,13 +14,22 @@ use crate::schedule::Tracked;
 
 type Bindings = Vec<(AttributeId, Value)>;
 
+/// A reason why the commitments of a row are not over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wait {
+    /// Something is owed, and is not violated.
+    Debt,
+    /// A state will change by itself when its time comes.
+    Deadline,
+}
+
 impl Engine {
     /// The instances that have all the values in `within`, by commitment name and then key.
-    pub fn instances(&self, within: &[(AttributeId, Value)]) -> Vec<Instance> {
+    pub fn instances(&self, session: SessionId, within: &[(AttributeId, Value)]) -> Vec<Instance> {
         let schedule = &*self.schedule;
         let mut instances = Vec::new();
         let mut by_commitment = Map::<usize, [Option<i64>; 5]>::default();
-        for row in self.rows_within(within) {
+        for row in self.rows_within(session, within) {
             for (slot, time) in self.sheet.rows[row].slots(schedule) {
                 for &(tracked, state) in &slot.reports {
                     by_commitment.entry(tracked).or_default()[state as usize] = Some(time);
@@ -39,9 +47,13 @@ impl Engine {
     }
 
     /// Likewise the obligations, the most urgent first.
-    pub fn obligations(&self, within: &[(AttributeId, Value)]) -> Vec<Obligation> {
+    pub fn obligations(
+        &self,
+        session: SessionId,
+        within: &[(AttributeId, Value)],
+    ) -> Vec<Obligation> {
         let mut all = Vec::new();
-        for row in self.rows_within(within) {
+        for row in self.rows_within(session, within) {
             for tracked in self.debts(row) {
                 all.push(self.obligation(row, tracked));
             }
@@ -51,18 +63,32 @@ impl Engine {
         all
     }
 
-    /// The columns of each row in which a commitment is still open: it waits for a deadline, it is
-    /// owed and not violated, or it was created and has been neither taken up nor ended.
-    pub fn open_rows(&self) -> Vec<Bindings> {
+    /// What the rows that have all the values in `within` wait for, each with the row's columns.
+    pub fn waits(
+        &self,
+        session: SessionId,
+        within: &[(AttributeId, Value)],
+    ) -> Vec<(Wait, Bindings)> {
+        let mut waits = Vec::new();
+        for row in self.rows_within(session, within) {
+            if self.debts(row).any(|tracked| !self.is_violated(row, tracked)) {
+                waits.push((Wait::Debt, self.columns(row)));
+            }
+            if self.sheet.rows[row].slots(&self.schedule).any(|(slot, _)| slot.is_timer) {
+                waits.push((Wait::Deadline, self.columns(row)));
+            }
+        }
+        waits
+    }
+
+    /// The columns of each row in which a commitment was created, and has been neither taken up nor
+    /// ended.
+    pub fn open_offers(&self, session: SessionId) -> Vec<Bindings> {
         let schedule = &*self.schedule;
         let rows = &self.sheet.rows;
-        let mut open: Vec<_> = self.sheet.timers.iter().map(|&Reverse((_, row, _))| row).collect();
         let mut offers = Vec::new();
         let mut taken_up = Set::default();
-        for row in rows.ids() {
-            if self.debts(row).any(|tracked| !self.is_violated(row, tracked)) {
-                open.push(row);
-            }
+        for row in rows.ids_in(session) {
             for (slot, _) in rows[row].slots(schedule) {
                 for &(tracked, state) in &slot.reports {
                     let keys = schedule.tracked[tracked].created_keys.iter();
@@ -76,33 +102,28 @@ impl Engine {
                 }
             }
         }
-        open.extend(
-            offers.iter().filter(|(offer, _)| !taken_up.contains(offer)).map(|&(_, row)| row),
-        );
-        let bindings = |row: RowId| {
-            schedule[rows[row].table]
-                .columns
-                .iter()
-                .copied()
-                .zip(rows[row].key.iter().cloned())
-                .collect()
-        };
-        open.into_iter().map(bindings).collect()
+        offers.retain(|(offer, _)| !taken_up.contains(offer));
+        offers.into_iter().map(|(_, row)| self.columns(row)).collect()
+    }
+
+    fn columns(&self, row: RowId) -> Bindings {
+        let row = &self.sheet.rows[row];
+        self.schedule[row.table].columns.iter().copied().zip(row.key.iter().cloned()).collect()
     }
 
     /// If `within` names an enactment, only that one's rows are visited.
-    fn rows_within(&self, within: &[(AttributeId, Value)]) -> Vec<RowId> {
+    fn rows_within(&self, session: SessionId, within: &[(AttributeId, Value)]) -> Vec<RowId> {
         let schedule = &*self.schedule;
         let rows = &self.sheet.rows;
         let value = |column| within.iter().find(|pair| pair.0 == column).map(|pair| pair.1.clone());
         let enactment = schedule.enactments.and_then(|table| {
             let key: Option<Vec<_>> = schedule[table].columns.iter().copied().map(value).collect();
-            Some(rows.find(table, key?.iter()))
+            Some(rows.find(session, table, key?.iter()))
         });
         let mut found: Vec<_> = match enactment {
             Some(Some(row)) => rows.all_children(row).chain([row]).collect(),
             Some(None) => Vec::new(),
-            None => rows.ids().collect(),
+            None => rows.ids_in(session),
         };
         found.retain(|&row| {
             within.iter().all(|(column, value)| rows[row].column(*column, schedule) == Some(value))
@@ -145,6 +166,7 @@ impl Engine {
             owed: tracked.owed.clone(),
             deadline: tracked.deadline.and_then(|slot| row.time(slot)),
             violated: self.is_violated(id, tracked),
+            disputed: false,
         })
     }
 }

@@ -8,7 +8,7 @@ use cupid_syntax::{AttributeId, Value};
 use foldhash::fast::RandomState;
 use slab::Slab;
 use smallvec::SmallVec;
-use tosca_source::{Directory, id};
+use tosca_source::{Directory, Rosters, SessionId, id};
 
 use crate::schedule::{Place, Schedule, Slot, SlotId, TableId};
 use crate::times::Times;
@@ -23,6 +23,7 @@ pub(crate) type RowKey = SmallVec<[Value; 2]>;
 
 #[derive(Clone)]
 pub(crate) struct Row {
+    pub session: SessionId,
     pub table: TableId,
     pub key: RowKey,
     parents: SmallVec<[RowId; 4]>,
@@ -71,6 +72,7 @@ pub(crate) struct Rows {
     by_key: Directory<RowId>,
     /// A parent, then the table and the id of a child.
     children: BTreeSet<(RowId, TableId, RowId)>,
+    by_session: Rosters,
     hasher: RandomState,
 }
 
@@ -93,9 +95,18 @@ impl Rows {
         self.rows.iter().map(|(index, _)| RowId::new(index))
     }
 
-    fn hash<'v>(&self, table: TableId, key: impl Iterator<Item = &'v Value>) -> u64 {
+    pub(crate) fn ids_in(&self, session: SessionId) -> Vec<RowId> {
+        self.by_session.of(session).into_iter().map(RowId::new).collect()
+    }
+
+    fn hash<'v>(
+        &self,
+        session: SessionId,
+        table: TableId,
+        key: impl Iterator<Item = &'v Value>,
+    ) -> u64 {
         let mut hasher = self.hasher.build_hasher();
-        table.hash(&mut hasher);
+        (session, table).hash(&mut hasher);
         for value in key {
             value.hash(&mut hasher);
         }
@@ -104,40 +115,54 @@ impl Rows {
 
     pub(crate) fn find<'v>(
         &self,
+        session: SessionId,
         table: TableId,
         key: impl Iterator<Item = &'v Value> + Clone,
     ) -> Option<RowId> {
-        self.by_key.find(self.hash(table, key.clone()), |id| self.is_at(id, table, key.clone()))
+        let hash = self.hash(session, table, key.clone());
+        self.by_key.find(hash, |id| self.is_at(id, session, table, key.clone()))
     }
 
     /// Whether there is a row with this id, and it has this key.
     pub(crate) fn is_at<'v>(
         &self,
         id: RowId,
+        session: SessionId,
         table: TableId,
         key: impl Iterator<Item = &'v Value>,
     ) -> bool {
-        let has_key =
-            |row: &Row| row.table == table && row.key.iter().zip(key).all(|(a, b)| a == b);
+        let has_key = |row: &Row| {
+            row.session == session
+                && row.table == table
+                && row.key.iter().zip(key).all(|(a, b)| a == b)
+        };
         self.rows.get(id.index()).is_some_and(has_key)
     }
 
     /// The row with this key, which is made along with its parents if there is none.
     pub(crate) fn ensure<'v>(
         &mut self,
+        session: SessionId,
         table: TableId,
         key: impl Iterator<Item = &'v Value> + Clone,
         schedule: &Schedule,
     ) -> RowId {
-        match self.find(table, key.clone()) {
+        match self.find(session, table, key.clone()) {
             Some(id) => id,
-            None => self.insert(table, key.cloned().collect(), schedule),
+            None => self.insert(session, table, key.cloned().collect(), schedule),
         }
     }
 
-    fn insert(&mut self, table: TableId, key: RowKey, schedule: &Schedule) -> RowId {
-        let hash = self.hash(table, key.iter());
+    fn insert(
+        &mut self,
+        session: SessionId,
+        table: TableId,
+        key: RowKey,
+        schedule: &Schedule,
+    ) -> RowId {
+        let hash = self.hash(session, table, key.iter());
         let mut row = Row {
+            session,
             table,
             key,
             parents: SmallVec::new(),
@@ -147,7 +172,7 @@ impl Rows {
         for &parent in &schedule[table].parents {
             let values =
                 schedule[parent].columns.iter().filter_map(|&column| row.column(column, schedule));
-            let parent = self.ensure(parent, values, schedule);
+            let parent = self.ensure(session, parent, values, schedule);
             row.parents.push(parent);
         }
         let id = RowId::new(self.rows.vacant_key());
@@ -156,6 +181,7 @@ impl Rows {
         }
         self.rows.insert(row);
         self.by_key.insert(hash, id);
+        self.by_session.insert(session, id.index());
         id
     }
 
@@ -199,7 +225,8 @@ impl Rows {
                 continue;
             }
             let row = self.rows.remove(id.index());
-            self.by_key.remove(self.hash(row.table, row.key.iter()), id);
+            self.by_key.remove(self.hash(row.session, row.table, row.key.iter()), id);
+            self.by_session.remove(row.session, id.index());
             for parent in row.parents {
                 self.children.remove(&(parent, row.table, id));
                 candidates.push(parent);

@@ -93,6 +93,8 @@ pub(crate) struct Slot {
     pub reports: Vec<(usize, State)>,
     /// The commitments for which it marks a debt, likewise.
     pub debts: Vec<usize>,
+    /// Whether it holds the time at which a stage must run again.
+    pub is_timer: bool,
 }
 
 /// A stage that must run again when a slot changes.

@@ -32,6 +32,8 @@ impl Moment {
 pub(crate) struct Calculator {
     pub now: i64,
     grace: u64,
+    /// Deadlines up to this time have no grace period.
+    pub passed: Option<i64>,
     /// By step, in the last run.
     times: Vec<Option<i64>>,
     /// The first time after now at which a result of the last run could change by itself.
@@ -40,7 +42,7 @@ pub(crate) struct Calculator {
 
 impl Calculator {
     pub(crate) fn new(grace: u64) -> Self {
-        Self { now: i64::MIN, grace, times: Vec::new(), wake: None }
+        Self { now: i64::MIN, grace, passed: None, times: Vec::new(), wake: None }
     }
 
     pub(crate) fn run(&mut self, stage: &Stage, id: RowId, rows: &Rows, schedule: &Schedule) {
@@ -117,7 +119,9 @@ impl Calculator {
             Lapse::At(step) => self.time(*step).map(Moment::at),
             Lapse::Deadline { anchors, offset } => {
                 let time = anchors.iter().filter_map(|&anchor| self.edge(anchor, *offset)).max()?;
-                Some(Moment { time, due: time + i128::from(self.grace) })
+                let has_passed = self.passed.is_some_and(|passed| time <= passed.into());
+                let grace = if has_passed { 0 } else { self.grace };
+                Some(Moment { time, due: time + i128::from(grace) })
             }
             Lapse::Any(parts) => {
                 parts.iter().filter_map(|part| self.lapse(part)).reduce(Moment::earlier)

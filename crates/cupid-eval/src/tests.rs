@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use cupid_syntax::time::Tick;
 use cupid_syntax::{SchemaId, Value};
-use tosca_source::{Limits, Source};
+use tosca_source::{Limits, SessionId, Source};
 
 use crate::{Engine, Schedule};
 
@@ -29,14 +29,19 @@ fn engine(clauses: &str) -> Engine {
 
 /// Sets an event of order 1, and returns the changes.
 fn set(engine: &mut Engine, schema: usize, line: i64, time: Option<i64>) -> Vec<String> {
-    engine.set(SchemaId::new(schema), &[Some(&Value::from(1)), Some(&Value::from(line))], time);
+    engine.set(
+        SessionId::ONLY,
+        SchemaId::new(schema),
+        &[Some(&Value::from(1)), Some(&Value::from(line))],
+        time,
+    );
     advance(engine, time.unwrap_or(0))
 }
 
 fn advance(engine: &mut Engine, now: i64) -> Vec<String> {
     let mut changes = Vec::new();
     engine.advance(now, &mut changes);
-    changes.iter().map(ToString::to_string).collect()
+    changes.iter().map(|(_, change)| change.to_string()).collect()
 }
 
 #[test]
@@ -45,7 +50,7 @@ fn a_shipment_discharges_its_line_and_a_repayment_every_line() {
     set(&mut engine, ADD, 1, Some(1));
     set(&mut engine, ADD, 2, Some(1));
     assert_eq!(set(&mut engine, SHIP, 1, Some(2)), ["K(order=1, line=1) discharged at 2"]);
-    assert_eq!(engine.obligations(&[]).len(), 1);
+    assert_eq!(engine.obligations(SessionId::ONLY, &[]).len(), 1);
     assert_eq!(set(&mut engine, REPAY, 0, Some(9)), ["K(order=1, line=2) discharged at 9"]);
 }
 
@@ -66,9 +71,30 @@ fn independent_keys_pair_up_and_leave_nothing_behind() {
     for (schema, line) in events {
         set(&mut engine, schema, line, Some(line));
     }
-    assert_eq!(engine.instances(&[]).len(), 6);
+    assert_eq!(engine.instances(SessionId::ONLY, &[]).len(), 6);
     for (schema, line) in events {
         set(&mut engine, schema, line, None);
     }
     assert_eq!(engine.size(), 0);
+}
+
+#[test]
+fn rewinding_retracts_only_what_the_later_time_passed() {
+    let mut engine = engine("create add discharge ship[, add + 5]");
+    set(&mut engine, ADD, 1, Some(1));
+    set(&mut engine, ADD, 2, Some(4));
+    assert_eq!(advance(&mut engine, 1_000).len(), 2);
+    engine.rewind(7);
+    assert_eq!(advance(&mut engine, 7), ["K(order=1, line=2) was not violated after all"]);
+    assert_eq!(engine.next_deadline(), Some(9));
+}
+
+#[test]
+fn events_of_two_sessions_never_meet() {
+    let mut engine = engine("create add discharge ship");
+    let values = [Some(&Value::from(1)), Some(&Value::from(1))];
+    engine.set(SessionId::new(0), SchemaId::new(ADD), &values, Some(1));
+    engine.set(SessionId::new(1), SchemaId::new(SHIP), &values, Some(2));
+    assert_eq!(advance(&mut engine, 2).len(), 2, "it is created and detached, but not discharged");
+    assert_eq!(engine.instances(SessionId::new(1), &[]), []);
 }

@@ -8,6 +8,7 @@ use cupid_eval::Engine;
 use cupid_syntax::{CommitmentId, SchemaId};
 use tosca_history::{Bindings, RecordId, Values};
 use tosca_rewrite::message_of;
+use tosca_source::SessionId;
 use tosca_source::{Error, Map};
 use tosca_types::internal::{RemedyParts, remedy};
 use tosca_types::{Clock, Misalignment, Remedy};
@@ -57,7 +58,7 @@ impl<'r> RemedyFinder<'r> {
         let Some(keys) = contract.catalog().bindings(misalignment.key()) else {
             unreachable!("the key of an instance is made of attributes")
         };
-        let events = world.tied_events(&keys, schemas);
+        let events = world.of(SessionId::ONLY).tied_events(&keys, schemas);
         let mut engines = [blank.clone(), blank.clone()];
         let mut candidates = Vec::new();
         for (party, name) in [(UNAWARE, misalignment.unaware()), (AWARE, misalignment.aware())] {
@@ -72,9 +73,9 @@ impl<'r> RemedyFinder<'r> {
         if candidates.len() <= MOST_WEIGHED {
             for index in (0..candidates.len()).rev() {
                 let Candidate { party, schema, ref values, time, .. } = candidates[index];
-                engines[party].set(schema, values, None);
+                engines[party].set(SessionId::ONLY, schema, values, None);
                 if self.persists(misalignment, &keys, &mut engines) {
-                    engines[party].set(schema, values, Some(time));
+                    engines[party].set(SessionId::ONLY, schema, values, Some(time));
                 } else {
                     candidates.remove(index);
                 }
@@ -102,12 +103,12 @@ impl<'r> RemedyFinder<'r> {
         let Replay { deployment, world, clock, .. } = self.replay;
         let values = world.values(record, &deployment.catalog.vocabulary[schema].attributes);
         if let Some(seen) = self.replay.has_seen(role, schema, &values) {
-            engine.set(schema, &values, Some(seen.time));
+            engine.set(SessionId::ONLY, schema, &values, Some(seen.time));
             return None;
         }
         let remedies = self.transmissions(record, schema, &values, role)?;
         let time = if *clock == Clock::Sent { world.event(record, schema)?.time } else { self.now };
-        engine.set(schema, &values, Some(time));
+        engine.set(SessionId::ONLY, schema, &values, Some(time));
         Some(Candidate { party, schema, values, time, remedies })
     }
 
@@ -157,7 +158,7 @@ impl<'r> RemedyFinder<'r> {
     ) -> bool {
         let infers = engines.each_mut().map(|engine| {
             engine.advance(self.now, &mut Vec::new());
-            let instances = engine.instances(keys);
+            let instances = engine.instances(SessionId::ONLY, keys);
             instances.iter().any(|instance| {
                 instance.key() == misalignment.key()
                     && instance.time(misalignment.state()).is_some()

@@ -7,7 +7,7 @@ use cupid_syntax::{SchemaId, Value};
 use tosca_history::{History, Occurrence, RecordId, all_known};
 use tosca_rewrite::{message_of, schema_of};
 use tosca_runtime::{Agent, Deployment, Settings};
-use tosca_source::Map;
+use tosca_source::{Map, SessionId};
 use tosca_types::internal::reject;
 use tosca_types::{Action, Clock, Key, Message, Rejection, RejectionKind, View};
 
@@ -90,7 +90,9 @@ impl Replay {
     }
 
     fn agent(&mut self, role: RoleId) -> &mut Agent {
-        let settings = Settings { clock: self.clock, ..Settings::default() };
+        // A log is in the order of its times, so its clock never comes back.
+        let usual = Settings::new(self.deployment.contract.model.tick);
+        let settings = Settings { clock: self.clock, clock_tolerance: u64::MAX, ..usual };
         self.agents
             .entry(role)
             .or_insert_with(|| Agent::new(self.deployment.clone(), role, settings))
@@ -125,11 +127,15 @@ impl Replay {
 
     /// The sender must be able to send it, and it must not contradict what anyone else has sent.
     fn original(&mut self, role: RoleId, event: &Event) -> Result<Sent, Rejection> {
-        let (id, values) = self.agent(role).sender().complete(&event.message)?;
+        let (id, values) =
+            self.agent(role).player().sender(SessionId::ONLY).complete(&event.message)?;
         let known = all_known(&values);
-        let checked =
-            self.world.check(schema_of(id), &known, &self.deployment.contract.model.vocabulary)?;
-        self.agent(role).emit(event.time, event.time, id, &known)?;
+        let checked = self.world.of(SessionId::ONLY).check(
+            schema_of(id),
+            &known,
+            &self.deployment.contract.model.vocabulary,
+        )?;
+        self.agent(role).emit(event.time, id, &known)?;
         self.world.insert(checked, Occurrence::plain(schema_of(id), event.time), &known);
         Ok((id, owned(&known)))
     }
@@ -141,7 +147,13 @@ impl Replay {
         schema: SchemaId,
         values: &[Option<&Value>],
     ) -> Option<Occurrence> {
-        self.agents.get(&role)?.observer().check(schema, values).ok()?.earlier
+        self.agents
+            .get(&role)?
+            .player()
+            .observer()
+            .check(SessionId::ONLY, schema, values)
+            .ok()?
+            .earlier
     }
 
     /// Checks that a forward tells the truth, and gives its stamp. A seal or a gate has none.
@@ -161,8 +173,11 @@ impl Replay {
             );
             Err(reject(kind, None, cause))
         };
-        let checked =
-            self.world.check(schema, &content.values, &deployment.contract.model.vocabulary);
+        let checked = self.world.of(SessionId::ONLY).check(
+            schema,
+            &content.values,
+            &deployment.contract.model.vocabulary,
+        );
         let Some((record, original)) =
             checked.ok().and_then(|checked| checked.record.zip(checked.earlier))
         else {

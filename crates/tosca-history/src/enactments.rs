@@ -8,11 +8,11 @@ use petgraph::unionfind::UnionFind;
 use tosca_source::{Map, Set};
 
 use crate::bindings::{Bindings, get};
-use crate::history::History;
-use crate::record::RecordId;
+use crate::record::{Occurrence, RecordId};
+use crate::search::SessionHistory;
 
 pub struct Enactments<'h> {
-    history: &'h History,
+    history: SessionHistory<'h>,
     /// A label is the common keys, or without them the value of any one key.
     labels: Set<Bindings>,
     connected: UnionFind<usize>,
@@ -23,7 +23,7 @@ pub struct Enactments<'h> {
 }
 
 impl<'h> Enactments<'h> {
-    pub fn new(history: &'h History) -> Self {
+    pub fn new(history: SessionHistory<'h>) -> Self {
         let mut labels = Set::default();
         let mut records = Vec::new();
         let mut links = Vec::new();
@@ -60,10 +60,10 @@ impl<'h> Enactments<'h> {
         }
     }
 
-    /// Keeps each enactment that has an event at `time` or later.
-    pub fn keep_from(&mut self, time: i64) {
+    /// Keeps each enactment that has such an event.
+    pub fn keep_with(&mut self, is_recent: impl Fn(&Occurrence) -> bool) {
         for &(record, label) in &self.records {
-            if self.history.events(record).iter().any(|event| event.time >= time) {
+            if self.history.record(record).events.iter().any(&is_recent) {
                 self.busy.insert(self.connected.find_mut(label));
             }
         }
@@ -82,8 +82,8 @@ impl<'h> Enactments<'h> {
     }
 }
 
-fn labels_of(history: &History, values: &[(AttributeId, Value)]) -> Vec<Bindings> {
-    let layout = &history.layout;
+fn labels_of(history: SessionHistory<'_>, values: &[(AttributeId, Value)]) -> Vec<Bindings> {
+    let layout = history.layout;
     if layout.common.is_empty() {
         let keys = values.iter().filter(|pair| layout.is_key[pair.0.index()]);
         return keys.map(|pair| vec![pair.clone()]).collect();

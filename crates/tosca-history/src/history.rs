@@ -2,47 +2,45 @@
 
 use std::sync::Arc;
 
-use cupid_syntax::{AttributeId, SchemaId, Value, Vocabulary};
+use cupid_syntax::{AttributeId, SchemaId, Value};
 use slab::Slab;
 use smallvec::SmallVec;
-use tosca_source::text::clipped;
-use tosca_types::internal::{is_null, reject};
-use tosca_types::{Rejection, RejectionKind};
+use tosca_source::{Rosters, SessionId};
 
-use crate::bindings::{Bindings, Few, Values, binds_all, get, named};
+use crate::bindings::{Bindings, Few, Values};
 use crate::index::Index;
-use crate::layout::{Layout, Place, TableId};
+use crate::layout::Layout;
 use crate::record::{Bound, Occurrence, Record, RecordId};
+use crate::search::{Checked, SessionHistory};
 
 /// A record makes room for this many values at once, if its table has that many attributes.
 const USUAL_VALUES: usize = 6;
-
-/// Proof that an event contradicts nothing. It is valid until the history changes.
-#[derive(Clone, Copy)]
-pub struct Checked {
-    pub record: Option<RecordId>,
-    /// The same event, if it is already there.
-    pub earlier: Option<Occurrence>,
-}
 
 #[derive(Clone)]
 pub struct History {
     pub(crate) layout: Arc<Layout>,
     records: Slab<Record>,
-    index: Index,
+    pub(crate) index: Index,
+    pub(crate) by_session: Rosters,
 }
 
 impl History {
     pub fn new(layout: Arc<Layout>) -> Self {
-        Self { layout, records: Slab::new(), index: Index::default() }
+        Self {
+            layout,
+            records: Slab::new(),
+            index: Index::default(),
+            by_session: Rosters::default(),
+        }
     }
 
     pub(crate) fn record(&self, id: RecordId) -> &Record {
         &self.records[id.index()]
     }
 
-    pub fn ids(&self) -> impl Iterator<Item = RecordId> {
-        self.records.iter().map(|(index, _)| RecordId::new(index))
+    /// The part of it that one set of parties has, which is where every search starts.
+    pub fn of(&self, session: SessionId) -> SessionHistory<'_> {
+        SessionHistory { history: self, layout: &self.layout, session }
     }
 
     pub fn events(&self, record: RecordId) -> &[Occurrence] {
@@ -74,48 +72,6 @@ impl History {
         record.bindings(&self.layout[record.table].keys)
     }
 
-    /// Checks an event against all the others.
-    pub fn check(
-        &self,
-        schema: SchemaId,
-        values: &[Option<&Value>],
-        vocabulary: &Vocabulary,
-    ) -> Result<Checked, Rejection> {
-        let mut found = None;
-        // The event's own record is the first place, so it is the one that `found` ends with.
-        for place in self.layout.places[schema.index()].iter().rev() {
-            found = self.locate(place, values);
-            let Some(record) = found.map(|id| self.record(id)) else {
-                if let Some(&key) = place.keys.iter().find(|&&key| values[key].is_some_and(is_null))
-                {
-                    return Err(null_key(schema, key, vocabulary));
-                }
-                continue;
-            };
-            for &(attribute, position) in &place.values {
-                if let (Some(given), Some(known)) = (values[position], record.value(attribute))
-                    && given != known
-                {
-                    let key = named(&record.bindings(&self.layout[record.table].keys), vocabulary);
-                    let name = &vocabulary[attribute];
-                    let [given, known] =
-                        [given, known].map(|value| clipped(&value.to_string(), 40).into_owned());
-                    let message = &vocabulary[schema].name;
-                    let cause = format!(
-                        "`{message}` says that `{name}` is {given}, but for {key} it is {known}"
-                    );
-                    return Err(reject(RejectionKind::Contradiction, Some(name), cause));
-                }
-            }
-        }
-        Ok(Checked { record: found, earlier: found.and_then(|id| self.event(id, schema)) })
-    }
-
-    /// The record that a checked event will be kept in, which may not exist yet.
-    pub fn destination(&self, checked: Checked) -> RecordId {
-        checked.record.unwrap_or_else(|| RecordId::new(self.records.vacant_key()))
-    }
-
     /// Adds a checked event. It takes the place of any earlier copy, whose values stay.
     pub fn insert(
         &mut self,
@@ -123,12 +79,13 @@ impl History {
         event: Occurrence,
         values: &[Option<&Value>],
     ) -> RecordId {
-        let own = self.write(event, 0, checked.record, values);
+        let session = checked.session;
+        let own = self.write(session, event, 0, checked.record, values);
         self.records[own.index()].set_event(event);
         for home in 1..self.layout.places[event.schema.index()].len() {
             let place = &self.layout.places[event.schema.index()][home];
             if place.keys.iter().all(|&key| values[key].is_some()) {
-                self.write(event, home, self.locate(place, values), values);
+                self.write(session, event, home, self.of(session).locate(place, values), values);
             }
         }
         own
@@ -137,6 +94,7 @@ impl History {
     /// Writes to the place at this position in the schema's list.
     fn write(
         &mut self,
+        session: SessionId,
         event: Occurrence,
         place: usize,
         found: Option<RecordId>,
@@ -148,6 +106,7 @@ impl History {
         let id = found.unwrap_or_else(|| {
             let values = Vec::with_capacity(table.attributes.len().min(USUAL_VALUES));
             RecordId::new(self.records.insert(Record {
+                session,
                 table: place.table,
                 values,
                 events: SmallVec::new(),
@@ -168,6 +127,7 @@ impl History {
         if found.is_none() {
             let hash = hash_of(&self.index, record, &table.keys);
             self.index.primary.insert(hash, id);
+            self.by_session.insert(session, id.index());
         }
         // An index of several attributes has only keys, and those all come at once.
         for attributes in table.indexes.iter().filter(|index| added.contains(&index[0])) {
@@ -181,122 +141,14 @@ impl History {
         let table = &self.layout[record.table];
         let hash = hash_of(&self.index, &record, &table.keys);
         self.index.primary.remove(hash, id);
+        self.by_session.remove(record.session, id.index());
         for attributes in &table.indexes {
             self.index.unlink(hash_of(&self.index, &record, attributes), id);
         }
     }
-
-    fn locate(&self, place: &Place, values: &[Option<&Value>]) -> Option<RecordId> {
-        self.find(place.table, place.keys.iter().map(|&position| values[position]))
-    }
-
-    fn find<'v>(
-        &self,
-        table: TableId,
-        key: impl Iterator<Item = Option<&'v Value>> + Clone,
-    ) -> Option<RecordId> {
-        let keys = &self.layout[table].keys;
-        self.index.primary.find(self.index.hash(table, keys[0], key.clone().flatten()), |id| {
-            let record = self.record(id);
-            record.table == table
-                && keys.iter().zip(key.clone()).all(|(&own, value)| record.value(own) == value)
-        })
-    }
-
-    /// The record of `table` whose keys are all among `bindings`.
-    pub(crate) fn exactly(
-        &self,
-        table: TableId,
-        bindings: &[(AttributeId, Value)],
-    ) -> Option<RecordId> {
-        self.find(table, self.layout[table].keys.iter().map(|&key| get(bindings, key)))
-    }
-
-    /// The records of `table` that share a value with `bindings`, and agree with them.
-    pub(crate) fn candidates<'h>(
-        &'h self,
-        table: TableId,
-        bindings: &'h [(AttributeId, Value)],
-    ) -> impl Iterator<Item = RecordId> {
-        let layout = &self.layout[table];
-        let mut exact = None;
-        let mut hashes = Few::new();
-        if binds_all(bindings, &layout.keys) {
-            exact = self.exactly(table, bindings);
-        } else {
-            for index in layout.indexes.iter().filter(|index| binds_all(bindings, index)) {
-                let values = index.iter().filter_map(|&attribute| get(bindings, attribute));
-                hashes.push(self.index.hash(table, index[0], values));
-                // Every record has each of the table's keys, so one index of keys finds them all.
-                if layout.keys.contains(&index[0]) {
-                    break;
-                }
-            }
-        }
-        let linked = hashes.into_iter().flat_map(|hash| self.index.linked(hash));
-        exact
-            .into_iter()
-            .chain(linked)
-            .filter(move |&id| self.record(id).table == table && self.record(id).agrees(bindings))
-    }
-
-    /// The records that have all of these values.
-    pub fn matching(&self, bindings: &[(AttributeId, Value)]) -> Vec<RecordId> {
-        let is_indexed = |&table: &TableId| {
-            let table = &self.layout[table];
-            binds_all(bindings, &table.keys)
-                || table.indexes.iter().any(|index| binds_all(bindings, index))
-        };
-        let holders = bindings.iter().map(|pair| &self.layout.holders[pair.0.index()]);
-        let mut found: Vec<_> = match holders.min_by_key(|tables| tables.len()) {
-            Some(tables) if tables.iter().all(is_indexed) => {
-                tables.iter().flat_map(|&table| self.candidates(table, bindings)).collect()
-            }
-            _ => self.ids().collect(),
-        };
-        found.retain(|&id| {
-            bindings
-                .iter()
-                .all(|(attribute, value)| self.record(id).value(*attribute) == Some(value))
-        });
-        found.sort_unstable();
-        found.dedup();
-        found
-    }
-
-    /// Whether an event of `schema` has this value, and agrees with these keys. It need not be tied
-    /// to them, since another role may know of a tie that this history lacks.
-    pub fn has_event_with(
-        &self,
-        schema: SchemaId,
-        keys: &[(AttributeId, Value)],
-        attribute: AttributeId,
-        value: &Value,
-    ) -> bool {
-        let table = self.layout.table_of(schema);
-        let wanted = [(attribute, value.clone())];
-        let clues = if self.is_distant(table, keys) { &wanted } else { keys };
-        self.candidates(table, clues).map(|id| self.record(id)).any(|record| {
-            record.event(schema).is_some()
-                && record.value(attribute) == Some(value)
-                && record.agrees(keys)
-        })
-    }
-
-    /// The first event of `schema` that agrees with these keys, and shares one with them.
-    pub fn first(&self, schema: SchemaId, keys: &[(AttributeId, Value)]) -> Option<Occurrence> {
-        self.candidates(self.layout.table_of(schema), keys).find_map(|id| self.event(id, schema))
-    }
 }
 
 fn hash_of(index: &Index, record: &Record, attributes: &[AttributeId]) -> u64 {
-    index.hash(record.table, attributes[0], attributes.iter().filter_map(|&a| record.value(a)))
-}
-
-/// Null is how JSON says that a value is missing, so it must not tie events together.
-fn null_key(schema: SchemaId, position: usize, vocabulary: &Vocabulary) -> Rejection {
-    let schema = &vocabulary[schema];
-    let name = &vocabulary[schema.attributes[position]];
-    let cause = format!("`{name}` is a key of `{}`, and cannot be null", schema.name);
-    reject(RejectionKind::MissingParameter, Some(name), cause)
+    let values = attributes.iter().filter_map(|&attribute| record.value(attribute));
+    index.hash(record.session, record.table, attributes[0], values)
 }

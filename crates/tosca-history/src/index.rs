@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash, Hasher};
 
 use cupid_syntax::{AttributeId, Value};
 use foldhash::fast::RandomState;
-use tosca_source::Directory;
+use tosca_source::{Directory, SessionId};
 
 use crate::layout::TableId;
 use crate::record::RecordId;
@@ -22,12 +22,13 @@ pub(crate) struct Index {
 impl Index {
     pub(crate) fn hash<'v>(
         &self,
+        session: SessionId,
         table: TableId,
         first: AttributeId,
         values: impl Iterator<Item = &'v Value>,
     ) -> u64 {
         let mut hasher = self.hasher.build_hasher();
-        (table, first).hash(&mut hasher);
+        (session, table, first).hash(&mut hasher);
         for value in values {
             value.hash(&mut hasher);
         }

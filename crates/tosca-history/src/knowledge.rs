@@ -9,9 +9,9 @@ use cupid_syntax::{AttributeId, SchemaId, Value};
 use tosca_source::{Map, Set};
 
 use crate::bindings::{Bindings, Few, binds_all, get};
-use crate::history::History;
 use crate::layout::TableId;
 use crate::record::{Record, RecordId};
+use crate::search::SessionHistory;
 
 /// How many of the known values a caller needs.
 #[derive(Clone, Copy)]
@@ -34,7 +34,7 @@ enum Sealed {
 
 /// What a role knows under the keys of one message.
 pub struct Knowledge<'h> {
-    history: &'h History,
+    history: SessionHistory<'h>,
     keys: &'h [(AttributeId, Value)],
     /// The table of the message's own keys, if they are all given, and their record in it.
     table: Option<TableId>,
@@ -42,7 +42,7 @@ pub struct Knowledge<'h> {
 }
 
 impl<'h> Knowledge<'h> {
-    /// As [`History::known`]. Most parameters are held only under the message's own keys, and that
+    /// As [`SessionHistory::known`]. Most parameters are held only under the message's own keys, and that
     /// record has been found once for all of them.
     pub fn of(&self, attribute: AttributeId, wanted: Wanted<'_>) -> Few<&'h Value> {
         if self.history.layout.holders[attribute.index()] != self.table.as_slice()
@@ -54,13 +54,9 @@ impl<'h> Knowledge<'h> {
     }
 }
 
-impl History {
+impl<'h> SessionHistory<'h> {
     /// `keys` are sorted, and are keys of `schema`.
-    pub fn knowledge<'h>(
-        &'h self,
-        schema: SchemaId,
-        keys: &'h [(AttributeId, Value)],
-    ) -> Knowledge<'h> {
+    pub fn knowledge(self, schema: SchemaId, keys: &'h [(AttributeId, Value)]) -> Knowledge<'h> {
         let table = Some(self.layout.table_of(schema))
             .filter(|&table| self.layout[table].keys.len() == keys.len());
         let record = table.and_then(|table| self.exactly(table, keys)).map(|id| self.record(id));
@@ -69,11 +65,11 @@ impl History {
 
     /// The values known for `attribute` under the sorted `keys`, in order.
     pub fn known(
-        &self,
+        self,
         keys: &[(AttributeId, Value)],
         attribute: AttributeId,
         wanted: Wanted<'_>,
-    ) -> Few<&Value> {
+    ) -> Few<&'h Value> {
         let holders = &self.layout.holders[attribute.index()];
         let mut values = Few::new();
         for &table in holders {
@@ -118,9 +114,9 @@ impl History {
     }
 
     /// Every value known for `attribute`, under any keys, in order.
-    pub fn known_anywhere(&self, attribute: AttributeId) -> Few<&Value> {
+    pub fn known_anywhere(self, attribute: AttributeId) -> Few<&'h Value> {
         let mut values: Few<_> =
-            self.ids().filter_map(|id| self.record(id).known(attribute)).collect();
+            self.ids().into_iter().filter_map(|id| self.record(id).known(attribute)).collect();
         values.sort_unstable();
         values.dedup();
         values
@@ -128,7 +124,7 @@ impl History {
 
     /// The events of these schemas that are tied to `keys`, in the order that they were first seen.
     pub fn tied_events(
-        &self,
+        self,
         keys: &[(AttributeId, Value)],
         schemas: &[SchemaId],
     ) -> Vec<(RecordId, SchemaId)> {
@@ -147,7 +143,9 @@ impl History {
             let direct = self.candidates(self.layout.table_of(schema), keys);
             let records = direct.chain(chained.iter().copied());
             events.extend(
-                records.filter(|&id| self.event(id, schema).is_some()).map(|id| (id, schema)),
+                records
+                    .filter(|&id| self.history.event(id, schema).is_some())
+                    .map(|id| (id, schema)),
             );
         }
         events.sort_unstable();
@@ -156,14 +154,14 @@ impl History {
     }
 
     /// Whether the table has none of these keys.
-    pub(crate) fn is_distant(&self, table: TableId, keys: &[(AttributeId, Value)]) -> bool {
+    pub(crate) fn is_distant(self, table: TableId, keys: &[(AttributeId, Value)]) -> bool {
         self.layout[table].keys.iter().all(|&key| get(keys, key).is_none())
     }
 }
 
 /// A walk outwards from some keys, a round at a time.
 struct Chain<'h> {
-    history: &'h History,
+    history: SessionHistory<'h>,
     sealed: Sealed,
     reached: Map<AttributeId, Set<&'h Value>>,
     /// The attributes with values that have not been followed yet.
@@ -172,7 +170,7 @@ struct Chain<'h> {
 }
 
 impl<'h> Chain<'h> {
-    fn new(history: &'h History, keys: &'h [(AttributeId, Value)], sealed: Sealed) -> Self {
+    fn new(history: SessionHistory<'h>, keys: &'h [(AttributeId, Value)], sealed: Sealed) -> Self {
         Self {
             history,
             sealed,
@@ -184,7 +182,7 @@ impl<'h> Chain<'h> {
 
     /// Follows every new key, or if there is none every other new value. Returns the new records.
     fn next_round(&mut self) -> Option<Vec<RecordId>> {
-        let layout = &self.history.layout;
+        let layout = self.history.layout;
         let (keys, others): (Vec<_>, Vec<_>) =
             self.unfollowed.drain(..).partition(|&attribute| layout.is_key[attribute.index()]);
         let followed = if keys.is_empty() {

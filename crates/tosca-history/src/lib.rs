@@ -13,14 +13,16 @@ mod index;
 mod knowledge;
 mod layout;
 mod record;
+mod search;
 
 pub use bindings::{Bindings, Few, Values, all_known, named};
 pub use catalog::Catalog;
 pub use enactments::Enactments;
-pub use history::{Checked, History};
+pub use history::History;
 pub use knowledge::{Knowledge, Wanted};
 pub use layout::Layout;
-pub use record::{Occurrence, RecordId};
+pub use record::{CarrierId, Occurrence, RecordId};
+pub use search::{Checked, Clash, SessionHistory};
 
 #[cfg(test)]
 mod tests;

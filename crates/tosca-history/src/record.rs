@@ -2,12 +2,18 @@
 
 use cupid_syntax::{AttributeId, SchemaId, Value};
 use smallvec::SmallVec;
-use tosca_source::id;
+use tosca_source::{SessionId, id};
 
 use crate::bindings::{Bindings, search};
 use crate::layout::TableId;
 
 id!(pub RecordId);
+
+id!(
+    /// What brought an event. A schema's own index means that the event came as itself, and the
+    /// owner of the history gives higher numbers to forwards.
+    pub CarrierId
+);
 
 /// That an event of a schema has occurred. Its values are those of its record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,15 +22,18 @@ pub struct Occurrence {
     pub time: i64,
     /// False if it came only in a sealed forward, which tells its recipient no parameter.
     pub open: bool,
-
     /// False if it came without its sender's stamp, so that `time` is only its arrival.
     pub stamped: bool,
+    /// When the observer first learnt of it.
+    pub arrival: i64,
+    pub carrier: CarrierId,
 }
 
 impl Occurrence {
     /// An event that was seen in full, at its own time.
     pub fn plain(schema: SchemaId, time: i64) -> Self {
-        Self { schema, time, open: true, stamped: true }
+        let carrier = CarrierId::new(schema.index());
+        Self { schema, time, open: true, stamped: true, arrival: time, carrier }
     }
 }
 
@@ -39,6 +48,7 @@ pub(crate) struct Bound {
 /// Both lists are sorted.
 #[derive(Clone)]
 pub(crate) struct Record {
+    pub session: SessionId,
     pub table: TableId,
     pub values: Vec<Bound>,
     pub events: SmallVec<[Occurrence; 3]>,

@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use cupid_syntax::{AttributeId, Schema, SchemaId, Value, Vocabulary};
+use tosca_source::SessionId;
 use tosca_types::RejectionKind;
 
 use crate::{Enactments, History, Layout, Occurrence, Wanted, all_known};
@@ -46,7 +47,8 @@ fn two_orders() -> History {
     for (schema, values) in [(BUY, [1, 5, 100]), (BUY, [2, 5, 200]), (PACK, [1, 10, 5])] {
         let schema = SchemaId::new(schema);
         let values = values.map(Value::from);
-        let checked = history.check(schema, &all_known(&values), &vocabulary).unwrap();
+        let checked =
+            history.of(SessionId::ONLY).check(schema, &all_known(&values), &vocabulary).unwrap();
         history.insert(checked, Occurrence::plain(schema, 0), &all_known(&values));
     }
     history
@@ -57,7 +59,7 @@ fn two_orders_for_one_item_say_nothing_of_each_other() {
     let history = two_orders();
     let parcel = [(AttributeId::new(PARCEL), Value::from(10))];
     assert_eq!(
-        history.known(&parcel, AttributeId::new(ADDRESS), Wanted::All)[..],
+        history.of(SessionId::ONLY).known(&parcel, AttributeId::new(ADDRESS), Wanted::All)[..],
         [&Value::from(100)]
     );
 }
@@ -65,15 +67,18 @@ fn two_orders_for_one_item_say_nothing_of_each_other() {
 #[test]
 fn a_parcel_cannot_contradict_its_order() {
     let values = [2, 11, 6].map(Value::from);
-    let refusal =
-        two_orders().check(SchemaId::new(PACK), &all_known(&values), &post()).err().unwrap();
+    let refusal = two_orders()
+        .of(SessionId::ONLY)
+        .check(SchemaId::new(PACK), &all_known(&values), &post())
+        .err()
+        .unwrap();
     assert_eq!((refusal.kind(), refusal.parameter()), (RejectionKind::Contradiction, Some("item")));
 }
 
 #[test]
 fn a_busy_parcel_keeps_its_own_order_only() {
     let history = two_orders();
-    let mut enactments = Enactments::new(&history);
+    let mut enactments = Enactments::new(history.of(SessionId::ONLY));
     enactments.keep(&[(AttributeId::new(PARCEL), Value::from(10))]);
     assert_eq!(enactments.rest(), [[[(AttributeId::new(ORDER), Value::from(2))]]]);
 }

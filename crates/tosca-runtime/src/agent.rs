@@ -1,174 +1,194 @@
-//! The state machine of one role.
+//! One role, among peers and a network that it trusts.
+//!
+//! An agent checks messages against their schemas and its history, and nothing else. It hands each
+//! transmission to its caller once. Its journal records that only afterwards, so a crash repeats a
+//! transmission at worst and never loses one.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bspl_syntax::{MessageId, RoleId};
-use cupid_syntax::Value;
-use tosca_history::{Bindings, Checked, Occurrence, RecordId, all_known, named};
-use tosca_rewrite::schema_of;
-use tosca_types::internal::{parts, view};
-use tosca_types::{Change, Clock, Key, Message, Output, Parties, Rejection, View};
+use cupid_eval::Changes;
+use cupid_syntax::time::Tick;
+use cupid_syntax::{AttributeId, Value};
+use tosca_history::{Bindings, all_known, named};
+use tosca_source::{Problem, SessionId};
+use tosca_types::internal::{StandingParts, standing, view};
+use tosca_types::{Clock, Key, Message, Output, Receipt, Rejection, Standing, View};
 
 use crate::deployment::Deployment;
-use crate::entry::{Entry, Note, Scribe, Seat};
-use crate::observer::Observer;
-use crate::send::Sender;
+use crate::entry::{Caused, Entry, Note, Writer};
+use crate::player::{Disuse, Player, is_news};
 
-#[derive(Clone, Copy, Debug, Default)]
+/// An agent knows nothing of parties, so all its events are in one session.
+const SESSION: SessionId = SessionId::ONLY;
+
+#[derive(Clone, Copy, Debug)]
 pub struct Settings {
     pub clock: Clock,
     pub grace: u64,
     pub withhold: bool,
+    /// A reading that is further than this before the agent's time sets its clock back.
+    pub clock_tolerance: u64,
+}
+
+impl Settings {
+    pub fn new(tick: Tick) -> Self {
+        // Callers have always been free to pass a time that is somewhat stale, so only a gap that no
+        // delay could explain is taken for a jump.
+        let clock_tolerance = tick.covering(Duration::from_secs(30 * 86_400));
+        Self { clock: Clock::default(), grace: 0, withhold: false, clock_tolerance }
+    }
 }
 
 #[derive(Clone)]
 pub struct Agent {
-    pub(crate) deployment: Arc<Deployment>,
-    pub(crate) role: RoleId,
+    pub(crate) player: Player,
     pub(crate) settings: Settings,
-    pub(crate) observer: Observer,
+    /// A line for the journal waits here without its checksum.
     pub(crate) outputs: VecDeque<Output>,
-    pub(crate) withheld: Vec<Message>,
+    withheld: Vec<Message>,
     /// Set by opening a journal.
-    pub(crate) scribe: Option<Scribe>,
-    pub(crate) seat: Option<Seat>,
+    pub(crate) writer: Option<Writer>,
     /// Empty between calls, and kept for its capacity.
-    pub(crate) changes: Vec<Change>,
+    changes: Changes,
 }
 
 impl Agent {
-    /// It tracks the commitments that `role` is a party to.
     pub fn new(deployment: Arc<Deployment>, role: RoleId, settings: Settings) -> Self {
         Self {
-            observer: Observer::new(
-                deployment.contract.clone(),
-                deployment.schedule(role),
-                settings.grace,
-            ),
-            deployment,
-            role,
+            player: Player::new(deployment, role, settings.grace),
             settings,
             outputs: VecDeque::new(),
             withheld: Vec::new(),
-            scribe: None,
-            seat: None,
+            writer: None,
             changes: Vec::new(),
         }
     }
 
-    /// An agent that plays for a node among some parties.
-    pub(crate) fn seated(
-        deployment: Arc<Deployment>,
-        role: RoleId,
-        grace: u64,
-        parties: &Parties,
-        scribe: Option<Scribe>,
-    ) -> Self {
-        let agent = Self::new(deployment, role, Settings { grace, ..Settings::default() });
-        Self { scribe, seat: Some(Seat { parties: parties.clone(), next_notice: 0 }), ..agent }
-    }
-
-    pub(crate) fn seat_at(&mut self, next_notice: u64) {
-        if let Some(seat) = &mut self.seat {
-            seat.next_notice = next_notice;
-        }
-    }
-
-    pub fn role(&self) -> &Arc<str> {
-        &self.deployment.protocol()[self.role].name
-    }
-
-    pub fn observer(&self) -> &Observer {
-        &self.observer
-    }
-
-    pub fn sender(&self) -> Sender<'_> {
-        Sender { deployment: &self.deployment, role: self.role, history: self.observer.history() }
+    pub fn player(&self) -> &Player {
+        &self.player
     }
 
     pub fn view(&self) -> View {
-        view(self.role().clone(), self.observer.engine().instances(&[]))
+        view(self.player.role().clone(), self.player.engine().instances(SESSION, &[]))
     }
 
     pub fn send(&mut self, now: i64, message: &Message) -> Result<(), Rejection> {
-        self.send_and(now, message, |_, _, _| {})
-    }
-
-    /// Shows `watch` what was sent: the event, its values and its record.
-    pub(crate) fn send_and(
-        &mut self,
-        now: i64,
-        message: &Message,
-        watch: impl FnOnce(Occurrence, &[Option<&Value>], RecordId),
-    ) -> Result<(), Rejection> {
-        let (id, values) = self.sender().complete(message)?;
-        let values = all_known(&values);
-        let record = self.emit(now, now, id, &values)?;
-        watch(Occurrence::plain(schema_of(id), now), &values, record);
-        Ok(())
+        let (id, values) = self.player.sender(SESSION).complete(message)?;
+        self.emit(now, id, &all_known(&values))
     }
 
     /// Adds one of the role's own messages to its history, and queues what is owed for it.
     pub fn emit(
         &mut self,
         now: i64,
-        time: i64,
         message: MessageId,
         values: &[Option<&Value>],
-    ) -> Result<RecordId, Rejection> {
-        let checked = self.observer.check(schema_of(message), values)?;
-        // Only a message without an `out` can be sent again. It keeps its stamp.
-        let event = checked.earlier.unwrap_or(Occurrence::plain(schema_of(message), time));
-        let record = self.observer.insert(checked, event, values);
-        self.observer.advance(now, &mut self.changes);
-        self.note(Entry::Sent(event, values));
-        for &to in &self.deployment.protocol()[message].recipients {
-            if to != self.role {
-                self.outputs.push_back(transmit(
-                    self.deployment.addressed(message, values, to, event.time),
-                ));
-            }
-        }
-        self.queue_forwards(checked, message, values, event.time);
+    ) -> Result<(), Rejection> {
+        let (checked, event) = self.player.check_own(SESSION, now, message, values)?;
+        self.follow_clock_back(now);
+        self.player.observer.insert(checked, event, values);
+        self.player.observer.advance(now, &mut self.changes);
+        self.note(Entry::Sent { event, values });
+        self.queue_all(message, values, event.time, checked.earlier.is_some());
         self.report_changes();
-        Ok(record)
+        Ok(())
     }
 
-    pub(crate) fn queue_forwards(
+    pub fn receive(&mut self, now: i64, message: &Message) -> Result<Receipt, Rejection> {
+        let mut receipt = Receipt::Duplicate;
+        for content in &self.player.contents(SESSION, message)? {
+            let stamp = message.stamp();
+            let arrival = self.player.examine(SESSION, content, self.settings.clock, stamp, now)?;
+            if arrival.adds_nothing {
+                continue;
+            }
+            if arrival.receipt() == Receipt::New {
+                receipt = Receipt::New;
+            }
+            let (event, values, stamp) = (arrival.event, &content.values[..], stamp.unwrap_or(now));
+            self.follow_clock_back(now);
+            self.player.observer.insert(arrival.checked, event, values);
+            self.player.observer.advance(now, &mut self.changes);
+            self.note(Entry::Received { event, values, stamp });
+            if is_news(arrival.checked, event) {
+                self.queue_all(content.message, values, stamp, arrival.checked.earlier.is_some());
+            }
+            self.report_changes();
+        }
+        if receipt == Receipt::Duplicate {
+            self.advance(now);
+        }
+        Ok(receipt)
+    }
+
+    fn queue_all(
         &mut self,
-        checked: Checked,
         message: MessageId,
         values: &[Option<&Value>],
         stamp: i64,
+        is_repeat: bool,
     ) {
-        for route in self.deployment.routes_from(message, self.role) {
-            let forward = self.deployment.forward(route, values, stamp);
-            if !self.settings.withhold {
-                self.outputs.push_back(transmit(forward));
-            } else if checked.earlier.is_none() || !self.withheld.contains(&forward) {
-                self.withheld.push(forward);
+        let Self { player, outputs, withheld, settings, .. } = self;
+        let deployment = &player.deployment;
+        for to in deployment.destinations(message, player.role) {
+            let outgoing = deployment.outgoing(message, values, to, stamp);
+            if !settings.withholds(deployment, message, to) {
+                outputs.push_back(transmit(deployment, to, outgoing));
+            } else if !is_repeat || !withheld.contains(&outgoing) {
+                withheld.push(outgoing);
             }
+        }
+    }
+
+    /// Queues a transmission that the journal says is still owed.
+    #[cfg(feature = "json")]
+    pub(crate) fn queue_again(&mut self, original: MessageId, to: RoleId, outgoing: Message) {
+        if self.settings.withholds(&self.player.deployment, original, to) {
+            self.withheld.push(outgoing);
+        } else {
+            self.outputs.push_back(transmit(&self.player.deployment, to, outgoing));
         }
     }
 
     pub fn advance(&mut self, now: i64) {
+        self.follow_clock_back(now);
         let passes_deadline =
-            self.observer.engine().next_deadline().is_some_and(|deadline| deadline <= now);
-        self.observer.advance(now, &mut self.changes);
+            self.player.engine().next_deadline().is_some_and(|deadline| deadline <= now);
+        self.player.observer.advance(now, &mut self.changes);
         if passes_deadline {
             self.note(Entry::Advanced);
             self.report_changes();
         }
     }
 
+    /// If `now` shows that an earlier reading was far in the future, undoes what that reading did.
+    fn follow_clock_back(&mut self, now: i64) {
+        if !self.player.has_come_back(now, self.settings.clock_tolerance) {
+            return;
+        }
+        let from = self.player.now();
+        self.player.observer.rewind(now);
+        self.player.observer.advance(now, &mut self.changes);
+        self.note(Entry::Rewound);
+        self.outputs.push_back(Output::ClockJump { from, to: now });
+        self.report_changes();
+    }
+
     pub fn next_output(&mut self) -> Option<Output> {
         let output = self.outputs.pop_front()?;
-        // The journal hears of a transmission only after it, so that a crash repeats it at worst.
+        let Some(writer) = &mut self.writer else { return Some(output) };
+        if let Output::Journal(draft) = output {
+            return Some(Output::Journal(writer.seal(draft)));
+        }
         if let Output::Transmit { message, .. } = &output
-            && let Some(line) = self.line(Entry::Transmitted(message))
+            && let Some(delivery) = self.player.deployment.delivery_of(message)
         {
-            self.outputs.push_front(Output::Journal(line));
+            let entry = Entry::Transmitted(&delivery);
+            let note = Note { entry, parties: None, caused: Caused::Changes(&[]) };
+            self.outputs.push_front(Output::Journal(writer.draft(&self.player, &note)));
         }
         Some(output)
     }
@@ -178,57 +198,12 @@ impl Agent {
     }
 
     pub fn release(&mut self, mut choose: impl FnMut(&Message) -> bool) {
-        self.outputs.extend(self.withheld.extract_if(.., |forward| choose(forward)).map(transmit));
-    }
-
-    pub fn forget(&mut self, key: &Key) -> bool {
-        let deployment = &self.deployment;
-        self.withheld.retain(|forward| {
-            !deployment.delivery(forward).is_some_and(|delivery| includes(&delivery.key, key))
-        });
-        self.drop_history(key)
-    }
-
-    fn drop_history(&mut self, key: &Key) -> bool {
-        let found = self.observer.forget(key);
-        if found {
-            self.note(Entry::Forgot(key));
+        for message in self.withheld.extract_if(.., |forward| choose(forward)) {
+            let Some(to) = message.recipient().map(Arc::from) else {
+                unreachable!("the deployment addresses every message that it makes")
+            };
+            self.outputs.push_back(Output::Transmit { to, message });
         }
-        found
-    }
-
-    pub fn forget_finished(&mut self, before: i64) -> usize {
-        let finished = self.finished(before, self.owed());
-        for keys in finished.iter().flatten() {
-            self.drop_history(&named(keys, &self.deployment.catalog.vocabulary));
-        }
-        finished.len()
-    }
-
-    /// For each finished enactment, keys that between them match all its events.
-    pub(crate) fn finished<'m>(
-        &self,
-        before: i64,
-        undelivered: impl Iterator<Item = &'m Message>,
-    ) -> Vec<Vec<Bindings>> {
-        let catalog = &self.deployment.catalog;
-        let mut enactments = self.observer.enactments(before);
-        for message in undelivered {
-            if let Some(keys) = self
-                .deployment
-                .delivery(message)
-                .and_then(|delivery| catalog.bindings(&delivery.key))
-            {
-                enactments.keep(&keys);
-            }
-        }
-        let mut finished = enactments.rest();
-        finished.retain(|keys| !keys.iter().any(|keys| self.sender().is_awaited(keys)));
-        finished
-    }
-
-    pub fn owes_under(&self, key: &Key) -> bool {
-        self.owed().any(|message| self.deployment.lies_under(message, key))
     }
 
     /// What has yet to be handed to the caller.
@@ -240,39 +215,69 @@ impl Agent {
         queued.chain(&self.withheld)
     }
 
-    pub(crate) fn report_changes(&mut self) {
-        if let Some(seat) = &mut self.seat {
-            seat.next_notice += self.changes.len() as u64;
-        }
-        self.outputs.extend(self.changes.drain(..).map(Output::Change));
-    }
-
-    pub(crate) fn note(&mut self, entry: Entry<'_>) {
-        if let Some(line) = self.line(entry) {
-            self.outputs.push_back(Output::Journal(line));
-        }
-    }
-
-    /// An entry shares its line with the changes that it caused, so a crash keeps both or neither.
-    pub(crate) fn line(&self, entry: Entry<'_>) -> Option<String> {
-        let note = Note {
-            now: self.observer.engine().now(),
-            entry,
-            changes: &self.changes,
-            seat: self.seat.as_ref(),
+    pub fn standing(&self, key: &Key) -> Standing {
+        let Some(within) = self.bindings(key) else {
+            return standing(StandingParts { is_misnamed: true, ..StandingParts::default() });
         };
-        self.scribe.map(|scribe| scribe(&self.deployment, &note))
+        let deployment = &self.player.deployment;
+        let is_delivering = self.owed().any(|message| deployment.lies_under(message, &within));
+        standing(StandingParts { is_delivering, ..self.player.standing(SESSION, &within) })
+    }
+
+    pub fn check_key(&self, key: &Key) -> Result<(), Problem> {
+        self.player.deployment.check_key(key)
+    }
+
+    /// The values of a key by attribute, unless it names one that the protocol lacks.
+    pub fn bindings(&self, key: &Key) -> Option<Bindings> {
+        self.player.deployment.contract.catalog().bindings(key)
+    }
+
+    pub fn forget(&mut self, key: &Key) -> bool {
+        let Some(within) = self.bindings(key) else { return false };
+        self.withheld.retain(|forward| !self.player.deployment.lies_under(forward, &within));
+        self.drop_history(&within)
+    }
+
+    pub fn forget_disused(&mut self, disuse: Disuse, before: i64) -> usize {
+        let deployment = &self.player.deployment;
+        let deliveries = self.owed().filter_map(|message| deployment.delivery_of(message));
+        let busy: Vec<_> = deliveries.map(|delivery| deployment.keys_of(&delivery)).collect();
+        let disused = self.player.disused(SESSION, disuse, before, &busy);
+        for keys in disused.iter().flatten() {
+            self.drop_history(keys);
+        }
+        disused.len()
+    }
+
+    fn drop_history(&mut self, within: &[(AttributeId, Value)]) -> bool {
+        let found = self.player.observer.forget_matching(SESSION, within).is_some();
+        if found {
+            let key = named(within, &self.player.deployment.catalog.vocabulary);
+            self.note(Entry::Forgot { key: &key, horizon: None });
+        }
+        found
+    }
+
+    fn report_changes(&mut self) {
+        self.outputs.extend(self.changes.drain(..).map(|(_, change)| Output::Change(change)));
+    }
+
+    fn note(&mut self, entry: Entry<'_>) {
+        if let Some(writer) = &self.writer {
+            let note = Note { entry, parties: None, caused: Caused::Changes(&self.changes) };
+            self.outputs.push_back(Output::Journal(writer.draft(&self.player, &note)));
+        }
     }
 }
 
-pub(crate) fn transmit(message: Message) -> Output {
-    let Some(to) = parts(&message).recipient.clone() else {
-        unreachable!("the deployment addresses every message that it makes")
-    };
-    Output::Transmit { to, message }
+impl Settings {
+    /// Whether what tells `to` of `message` is a forward that must wait to be released.
+    fn withholds(&self, deployment: &Deployment, message: MessageId, to: RoleId) -> bool {
+        self.withhold && !deployment.protocol()[message].involves(to)
+    }
 }
 
-/// Whether `key` has all the values of `part`.
-pub(crate) fn includes(key: &Key, part: &Key) -> bool {
-    part.values().all(|(name, value)| key.get(name) == Some(value))
+fn transmit(deployment: &Deployment, to: RoleId, message: Message) -> Output {
+    Output::Transmit { to: deployment.protocol()[to].name.clone(), message }
 }

@@ -7,15 +7,15 @@ use cupid_eval::Schedule;
 use cupid_syntax::{CommitmentId, Value};
 
 use tosca_compose::{Route, Synthesis};
-use tosca_history::{Catalog, Values};
+use tosca_history::{CarrierId, Catalog, Occurrence, Values};
 use tosca_rewrite::{message_of, schema_of, vocabulary};
 use tosca_source::text::{join, quoted};
 use tosca_source::{Code, Map, Problem, composed};
-use tosca_types::internal::{MessageParts, assemble, key, reject};
+use tosca_types::internal::{Edition, MessageParts, assemble, key, reject};
 use tosca_types::{Key, Message, Rejection, RejectionKind};
 
 use crate::contract::Contract;
-use crate::transmission::{KeyCarriers, key_carriers};
+use crate::delivery::{KeyCarrier, key_carriers};
 
 pub struct Deployment {
     pub synthesis: Arc<Synthesis>,
@@ -24,12 +24,13 @@ pub struct Deployment {
     pub catalog: Catalog,
     pub(crate) role_ids: Map<Arc<str>, RoleId>,
     /// By message of the output.
-    pub(crate) key_carriers: Vec<KeyCarriers>,
+    pub(crate) key_carriers: Vec<Vec<KeyCarrier>>,
     /// By role.
     parts: Vec<Part>,
     /// By message of the output: its forwards, and the forward that it is part of.
     routes_of: Vec<Vec<Route>>,
     part_of: Vec<Option<Route>>,
+    edition: OnceLock<Edition>,
 }
 
 /// What one role does and tracks.
@@ -47,14 +48,23 @@ pub struct Content<'m> {
     pub values: Values<'m>,
     /// False if it came sealed.
     pub open: bool,
+    /// The message that brought it: itself, or a forward.
+    pub carrier: MessageId,
 }
 
-/// Identifies one transmission: a message of the input, under its key, on its way to one role.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Delivery {
-    pub message: MessageId,
-    pub key: Key,
-    pub to: RoleId,
+impl Content<'_> {
+    /// The event that it makes if it counts from `time`.
+    pub(crate) fn event(&self, time: i64, arrival: i64) -> Occurrence {
+        let carrier = CarrierId::new(self.carrier.index());
+        Occurrence {
+            schema: schema_of(self.message),
+            time,
+            open: self.open,
+            stamped: true,
+            arrival,
+            carrier,
+        }
+    }
 }
 
 impl Deployment {
@@ -86,7 +96,21 @@ impl Deployment {
             key_carriers(protocol, id, part_of[id.index()].as_ref(), &contract.model.common_keys)
         };
         let key_carriers = protocol.message_ids().map(carriers).collect();
-        Self { key_carriers, synthesis, contract, catalog, role_ids, parts, routes_of, part_of }
+        Self {
+            key_carriers,
+            synthesis,
+            contract,
+            catalog,
+            role_ids,
+            parts,
+            routes_of,
+            part_of,
+            edition: OnceLock::new(),
+        }
+    }
+
+    pub fn edition(&self) -> Edition {
+        *self.edition.get_or_init(|| crate::edition::edition(self))
     }
 
     pub fn protocol(&self) -> &Protocol {
@@ -103,6 +127,18 @@ impl Deployment {
             .help(format!("the roles are {}", quoted(roles.clone().take(12))))
             .suggest(name, roles)
         })
+    }
+
+    /// Fails if a key names a parameter that the input lacks.
+    pub fn check_key(&self, key: &Key) -> Result<(), Problem> {
+        let catalog = self.contract.catalog();
+        let Some((name, _)) = key.values().find(|(name, _)| catalog.attribute(name).is_none())
+        else {
+            return Ok(());
+        };
+        let text = format!("`{name}` is not a parameter of `{}`", self.protocol().name);
+        let parameters = self.protocol().parameters.iter().map(|parameter| &*parameter.name);
+        Err(Problem::error(Code::UnknownParameter, text).suggest(name, parameters))
     }
 
     /// The commitments that `role` is a party to.
@@ -173,7 +209,7 @@ impl Deployment {
     /// The message of the input that a message of the output conveys. A seal conveys none.
     pub fn content<'m>(&self, message: MessageId, values: Values<'m>) -> Option<Content<'m>> {
         let Some(route) = self.part_of(message) else {
-            return Some(Content { message, values, open: true });
+            return Some(Content { message, values, open: true, carrier: message });
         };
         if message != route.forward {
             return None;
@@ -182,7 +218,7 @@ impl Deployment {
             values[self.protocol()[message].carried().position(|u| u.parameter == parameter)?]
         };
         let values = route.carriers.iter().map(|carrier| value((*carrier)?)).collect();
-        Some(Content { message: route.original, values, open: !route.sealed })
+        Some(Content { message: route.original, values, open: !route.sealed, carrier: message })
     }
 
     /// A narrow forward as a peer sends it that discloses everything: what this deployment would
@@ -212,8 +248,8 @@ impl Deployment {
             .map(|(&value, carrier)| value.filter(|_| carrier.is_some()))
             .collect();
         Some([
-            Content { message: route.original, values: narrow, open: !route.sealed },
-            Content { message: route.original, values: whole, open: false },
+            Content { message: route.original, values: narrow, open: !route.sealed, carrier: id },
+            Content { message: route.original, values: whole, open: false, carrier: id },
         ])
     }
 
@@ -256,17 +292,5 @@ impl Deployment {
         let keys = protocol[message].carried().zip(values).filter(|(u, _)| u.key);
         key(keys
             .filter_map(|(u, value)| Some((protocol[u.parameter].name.clone(), (*value)?.clone()))))
-    }
-
-    /// Which transmission a message made by [`Deployment::addressed`] is.
-    pub(crate) fn delivery(&self, message: &Message) -> Option<Delivery> {
-        let to = *self.role_ids.get(message.recipient()?)?;
-        let (schema, values) = self.incoming(message, to).ok()?;
-        let content = self.content(schema, values)?;
-        Some(Delivery {
-            message: content.message,
-            key: self.key(content.message, &content.values),
-            to,
-        })
     }
 }

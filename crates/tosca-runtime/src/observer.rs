@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use cupid_eval::{Bookmark, Engine, Schedule};
+use cupid_eval::{Bookmark, Changes, Engine, Schedule};
 use cupid_syntax::{AttributeId, SchemaId, Value};
-use tosca_history::{Bindings, Checked, Enactments, History, Occurrence, RecordId, Values};
-use tosca_types::{Change, Key, Message, Rejection};
+use tosca_history::{Checked, Enactments, History, Occurrence, RecordId, Values};
+use tosca_source::SessionId;
+use tosca_types::{Key, Message, Rejection};
 
 use crate::contract::Contract;
 
@@ -41,7 +42,10 @@ impl Observer {
     pub fn has_seen_key_of(&self, message: &Message) -> bool {
         let catalog = self.contract.catalog();
         let earlier = |schema| {
-            Ok(self.history.first(schema, &catalog.keys(schema, &catalog.values(schema, message)?)))
+            Ok(self
+                .history
+                .of(SessionId::ONLY)
+                .first(schema, &catalog.keys(schema, &catalog.values(schema, message)?)))
         };
         catalog.choose(message, earlier).is_ok_and(|earlier| earlier.is_some())
     }
@@ -54,9 +58,14 @@ impl Observer {
         &self.engine
     }
 
-    pub fn check(&self, schema: SchemaId, values: &[Option<&Value>]) -> Result<Checked, Rejection> {
+    pub fn check(
+        &self,
+        session: SessionId,
+        schema: SchemaId,
+        values: &[Option<&Value>],
+    ) -> Result<Checked, Rejection> {
         self.contract.catalog().check_size(schema, values)?;
-        self.history.check(schema, values, &self.contract.model.vocabulary)
+        self.history.of(session).check(schema, values, &self.contract.model.vocabulary)
     }
 
     /// Adds an event that occurs at `time`. A repeat keeps the earliest time.
@@ -64,7 +73,7 @@ impl Observer {
         let catalog = self.contract.catalog();
         let (schema, values) =
             catalog.choose(message, |schema| Ok((schema, catalog.values(schema, message)?)))?;
-        let checked = self.check(schema, &values)?;
+        let checked = self.check(SessionId::ONLY, schema, &values)?;
         if checked.earlier.is_none_or(|earlier| time < earlier.time) {
             self.insert(checked, Occurrence::plain(schema, time), &values);
         }
@@ -84,52 +93,66 @@ impl Observer {
             self.bookmarks.resize(record.index() + 1, Bookmark::default());
         }
         let bookmark = &mut self.bookmarks[record.index()];
-        self.engine.set_at(bookmark, event.schema, values, Some(event.time));
+        self.engine.set_at(bookmark, checked.session, event.schema, values, Some(event.time));
         record
     }
 
-    pub fn advance(&mut self, now: i64, changes: &mut Vec<Change>) {
+    pub fn advance(&mut self, now: i64, changes: &mut Changes) {
         self.engine.advance(now, changes);
     }
 
-    /// Drops the events that have all the values of `key`, and says whether there were any.
-    pub fn forget(&mut self, key: &Key) -> bool {
-        self.contract
-            .catalog()
-            .bindings(key)
-            .is_some_and(|bindings| self.forget_matching(&bindings))
+    /// Sets the clock back. What that retracts shows at the next [`Observer::advance`].
+    pub(crate) fn rewind(&mut self, now: i64) {
+        self.engine.rewind(now);
     }
 
-    /// What the events implied goes too, and is not reported as retracted.
-    pub fn forget_matching(&mut self, bindings: &[(AttributeId, Value)]) -> bool {
-        let records = self.history.matching(bindings);
-        for &record in &records {
+    /// See [`Engine::set_passed`].
+    #[cfg(feature = "json")]
+    pub(crate) fn set_passed(&mut self, time: Option<i64>) {
+        self.engine.set_passed(time);
+    }
+
+    /// Drops the events that have all the values of `key`, and says whether there were any.
+    pub fn forget(&mut self, session: SessionId, key: &Key) -> bool {
+        let bindings = self.contract.catalog().bindings(key);
+        bindings.is_some_and(|bindings| self.forget_matching(session, &bindings).is_some())
+    }
+
+    /// Drops the events that have all these values, and returns the latest of their times. What they
+    /// implied goes too, and is not reported as retracted.
+    pub(crate) fn forget_matching(
+        &mut self,
+        session: SessionId,
+        bindings: &[(AttributeId, Value)],
+    ) -> Option<i64> {
+        let mut latest = None;
+        for record in self.history.of(session).matching(bindings) {
             for event in self.history.events(record) {
                 let attributes = &self.contract.model.vocabulary[event.schema].attributes;
                 let values: Values<'_> = self.history.values(record, attributes);
-                self.engine.set(event.schema, &values, None);
+                self.engine.set(session, event.schema, &values, None);
+                latest = latest.max(Some(event.time));
             }
             self.history.remove(record);
         }
         self.engine.advance(self.engine.now(), &mut Vec::new());
-        !records.is_empty()
+        latest
     }
 
-    /// The enactments, with those kept that have an open commitment or an event from `before` on.
-    pub fn enactments(&self, before: i64) -> Enactments<'_> {
-        let mut enactments = Enactments::new(&self.history);
-        enactments.keep_from(before);
-        for row in self.engine.open_rows() {
+    /// For a tracker, which has no role: drops each enactment in which no commitment is open and
+    /// whose events are all from before `before`.
+    pub fn forget_closed(&mut self, before: i64) -> usize {
+        let session = SessionId::ONLY;
+        let mut enactments = Enactments::new(self.history.of(session));
+        enactments.keep_with(|event| event.time >= before);
+        let waiting = self.engine.waits(session, &[]).into_iter().map(|(_, row)| row);
+        for row in waiting.chain(self.engine.open_offers(session)) {
             enactments.keep(&row);
         }
-        enactments
-    }
-
-    pub fn forget_finished(&mut self, before: i64) -> usize {
-        let finished: Vec<Vec<Bindings>> = self.enactments(before).rest();
-        for keys in finished.iter().flatten() {
-            self.forget_matching(keys);
+        let closed = enactments.rest();
+        for keys in closed.iter().flatten() {
+            self.forget_matching(session, keys);
         }
-        finished.len()
+        closed.len()
     }
 }

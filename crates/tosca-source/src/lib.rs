@@ -12,6 +12,7 @@ pub mod lex;
 mod mask;
 mod names;
 mod order;
+mod session;
 mod source;
 
 pub use diagnostic::{Diagnostics, Problem};
@@ -21,6 +22,7 @@ pub use layout::{Item, Layout};
 pub use mask::{FILLER, Masked, mask};
 pub use names::{Names, nearest};
 pub use order::dependency_order;
+pub use session::{Rosters, SessionId};
 pub use source::{Location, Name, Source, Span};
 pub use tosca_types::internal::Code;
 pub use tosca_types::text::{self, composed};

@@ -139,6 +139,7 @@ pub struct ObligationParts {
     pub owed: Arc<str>,
     pub deadline: Option<i64>,
     pub violated: bool,
+    pub disputed: bool,
 }
 
 /// Makes an obligation.
@@ -147,7 +148,8 @@ pub fn obligation(parts: ObligationParts) -> Obligation {
 }
 
 /// The same obligation, between the parties that play its roles.
-pub fn among(Obligation(mut parts): Obligation, parties: &Parties) -> Obligation {
+pub fn among(Obligation(mut parts): Obligation, parties: &Parties, disputed: bool) -> Obligation {
+    parts.disputed = disputed;
     for side in [&mut parts.debtor, &mut parts.creditor] {
         let Some(party) = party(parties, side) else {
             unreachable!("a node's parties have every role")
@@ -192,6 +194,11 @@ impl Obligation {
     pub fn is_violated(&self) -> bool {
         self.0.violated
     }
+
+    /// For a node, whether its enactment is [disputed](crate::Standing::is_disputed).
+    pub fn is_disputed(&self) -> bool {
+        self.0.disputed
+    }
 }
 
 impl fmt::Display for Obligation {
@@ -204,9 +211,10 @@ impl fmt::Display for Obligation {
             self.0.commitment, self.0.key, self.0.owed
         )?;
         match self.0.deadline {
-            Some(deadline) if self.0.violated => write!(f, ", violated at {deadline}"),
-            Some(deadline) => write!(f, ", before {deadline}"),
-            None => Ok(()),
+            Some(deadline) if self.0.violated => write!(f, ", violated at {deadline}")?,
+            Some(deadline) => write!(f, ", before {deadline}")?,
+            None => {}
         }
+        f.write_str(if self.0.disputed { " (disputed)" } else { "" })
     }
 }

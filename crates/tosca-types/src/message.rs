@@ -1,6 +1,7 @@
 //! Messages with real values.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use crate::pairs::{Pair, by_name, get, listed};
@@ -116,6 +117,13 @@ impl PartialEq for Message {
 }
 
 impl Eq for Message {}
+
+impl Hash for Message {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let MessageParts { name, values, sender, recipient, stamp, variant } = &self.0;
+        (name, by_name(values), sender, recipient, stamp, variant).hash(state);
+    }
+}
 
 impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -20,6 +20,14 @@ pub enum Output {
     Change(Change),
     /// Append this text to the journal, as it is, before handling the next output.
     Journal(String),
+    /// The clock has come back from a time that was far ahead. The changes that follow retract
+    /// whatever only that time had brought about.
+    ClockJump {
+        /// The time that the agent had reached.
+        from: i64,
+        /// The time that it has now.
+        to: i64,
+    },
 }
 
 /// Whether a received message told the agent anything.

@@ -38,6 +38,12 @@ impl Parties {
     }
 }
 
+/// As [`Parties::new`], for names that are composed already. It shares their text.
+pub fn parties(mut pairs: Vec<(Arc<str>, Arc<str>)>) -> Parties {
+    pairs.sort();
+    Parties(pairs.into())
+}
+
 /// As [`Parties::get`], to be cloned.
 pub fn party<'p>(parties: &'p Parties, role: &str) -> Option<&'p Arc<str>> {
     let position = parties.0.binary_search_by(|pair| (*pair.0).cmp(role)).ok()?;

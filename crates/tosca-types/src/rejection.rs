@@ -30,7 +30,7 @@ pub enum RejectionKind {
     NeverSent,
     /// For a node: a role has no party, or the node does not play its own.
     BadParties,
-    /// For a node: the stamp is missing, too far ahead, or before that of a cause.
+    /// For a node: the stamp is missing, too far ahead, too old, or before that of a cause.
     BadStamp,
     /// For a node: it is as old as messages that have been forgotten, and may be one of them.
     Forgotten,
@@ -38,6 +38,8 @@ pub enum RejectionKind {
     OverQuota,
     /// A peer gave a reason that this release does not know.
     Other,
+    /// For a node: its sender counts time in ticks of another length.
+    OtherTick,
 }
 
 impl RejectionKind {
@@ -59,6 +61,7 @@ impl RejectionKind {
         Self::Forgotten,
         Self::OverQuota,
         Self::Other,
+        Self::OtherTick,
     ];
 
     /// Its name in packets, such as `bad-stamp`.
@@ -80,17 +83,19 @@ impl RejectionKind {
             Self::Forgotten => "forgotten",
             Self::OverQuota => "over-quota",
             Self::Other => "other",
+            Self::OtherTick => "other-tick",
         }
     }
 }
 
-/// Why a message was refused. A refused message changes nothing.
+/// Why a message was refused. A refused message does not enter the history.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{cause}")]
 pub struct Rejection {
     kind: RejectionKind,
     parameter: Option<Box<str>>,
     cause: Box<str>,
+    is_temporary: bool,
 }
 
 impl Rejection {
@@ -103,13 +108,24 @@ impl Rejection {
     pub fn parameter(&self) -> Option<&str> {
         self.parameter.as_deref()
     }
+
+    /// Whether a node may accept the same packet later, so that its sender goes on trying.
+    pub fn is_temporary(&self) -> bool {
+        self.is_temporary
+    }
+}
+
+/// The same rejection, as one that may not last.
+pub fn for_now(rejection: Rejection) -> Rejection {
+    Rejection { is_temporary: true, ..rejection }
 }
 
 /// Makes a rejection.
 pub fn reject(kind: RejectionKind, parameter: Option<&str>, cause: String) -> Rejection {
     Rejection {
         kind,
-        parameter: parameter.map(Box::from),
+        parameter: parameter.map(|name| Box::from(clipped(name, 240))),
         cause: printable(&clipped(&cause, 240)).into(),
+        is_temporary: false,
     }
 }

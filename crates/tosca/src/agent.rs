@@ -3,13 +3,16 @@
 use std::fmt;
 
 use cupid_syntax::AttributeId;
-use tosca_runtime::Settings;
-use tosca_types::internal::{StandingParts, standing};
+use tosca_runtime::{Disuse, Settings};
+use tosca_source::SessionId;
 
 use crate::{
-    Clock, Draft, Error, Instance, Key, Message, Obligation, Output, Receipt, Rejection, Standing,
-    Synthesis, Value, View,
+    Claim, Clock, Draft, Error, Instance, Key, Message, Obligation, Output, Receipt, Rejection,
+    Standing, Synthesis, Value, View,
 };
+
+/// An agent knows nothing of parties, so all its events are in one session.
+const SESSION: SessionId = SessionId::ONLY;
 
 /// One role's history, the forwards it owes, and the commitments it is a party to.
 ///
@@ -64,60 +67,65 @@ impl Agent {
         AgentBuilder {
             synthesis: synthesis.clone(),
             role: role.to_owned(),
-            settings: Settings::default(),
+            settings: Settings::new(synthesis.0.commitments.contract.model.tick),
         }
     }
 
     /// The role that it plays.
     pub fn role(&self) -> &str {
-        self.0.role()
+        self.0.player().role()
     }
 
     /// What it may send now, in every enactment. This reads the whole history.
     pub fn enabled(&self) -> Vec<Draft> {
-        self.0.sender().enabled(&[])
+        self.0.player().sender(SESSION).enabled(&[])
     }
 
     /// What it may send now under one key.
     pub fn enabled_in(&self, key: &Key) -> Vec<Draft> {
-        self.under(key, |within| self.0.sender().enabled(within))
+        self.under(key, |within| self.0.player().sender(SESSION).enabled(within))
     }
 
     /// The messages that it has sent or learnt of, each with its sender and the time from which it
     /// counts, in that order of time. A forward appears as the message that it passes on.
     pub fn history(&self) -> Vec<Message> {
-        self.0.history(&[])
+        self.0.player().history(SESSION, &[])
     }
 
     /// Its [history](Agent::history) under one key.
     pub fn history_in(&self, key: &Key) -> Vec<Message> {
-        self.under(key, |within| self.0.history(within))
+        self.under(key, |within| self.0.player().history(SESSION, within))
+    }
+
+    /// Its [history](Agent::history) again, with the role that supplied each message, the forward
+    /// that it came in, and when it arrived.
+    pub fn provenance(&self) -> Vec<Claim> {
+        self.0.player().provenance(SESSION, &[], None)
     }
 
     /// Its [instances](Agent::instances) under one key.
     pub fn instances_in(&self, key: &Key) -> Vec<Instance> {
-        self.under(key, |within| self.0.observer().engine().instances(within))
+        self.under(key, |within| self.0.player().engine().instances(SESSION, within))
     }
 
     /// Its [obligations](Agent::obligations) under one key.
     pub fn obligations_in(&self, key: &Key) -> Vec<Obligation> {
-        self.under(key, |within| self.0.observer().engine().obligations(within))
+        self.under(key, |within| self.0.player().engine().obligations(SESSION, within))
     }
 
     /// Whether it has anything left to do or to wait for under one key.
     pub fn standing(&self, key: &Key) -> Standing {
-        let parts = self.under(key, |within| self.0.standing(within));
-        standing(StandingParts { is_delivering: self.0.owes_under(key), ..parts })
+        self.0.standing(key)
     }
 
-    /// Nothing lies under a key that names no parameter of the protocol.
-    fn under<T: Default>(&self, key: &Key, read: impl FnOnce(&[(AttributeId, Value)]) -> T) -> T {
-        self.0
-            .observer()
-            .contract()
-            .catalog()
-            .bindings(key)
-            .map_or_else(T::default, |within| read(&within))
+    /// Fails if `key` names a parameter that the protocol lacks. The other methods find nothing
+    /// under such a key, and never call it finished.
+    pub fn check_key(&self, key: &Key) -> Result<(), Error> {
+        Ok(self.0.check_key(key)?)
+    }
+
+    fn under<T>(&self, key: &Key, read: impl FnOnce(&[(AttributeId, Value)]) -> Vec<T>) -> Vec<T> {
+        self.0.bindings(key).map_or_else(Vec::new, |within| read(&within))
     }
 
     /// Sends a message, and queues it and its forwards to be transmitted.
@@ -135,7 +143,8 @@ impl Agent {
         self.0.receive(now, message)
     }
 
-    /// Lets time pass, and with it perhaps deadlines. The agent's clock never goes back.
+    /// Lets time pass, and with it perhaps deadlines. An earlier time is ignored, unless it is
+    /// earlier by more than the [tolerance](AgentBuilder::clock_tolerance).
     pub fn advance(&mut self, now: i64) {
         self.0.advance(now);
     }
@@ -147,7 +156,7 @@ impl Agent {
 
     /// When to call [`Agent::advance`] if nothing else happens first.
     pub fn next_deadline(&self) -> Option<i64> {
-        self.0.observer().engine().next_deadline()
+        self.0.player().engine().next_deadline()
     }
 
     /// The forwards that it owes and is [withholding](AgentBuilder::withhold_forwards).
@@ -162,12 +171,12 @@ impl Agent {
 
     /// The state of each commitment that it is a party to, by name and key.
     pub fn instances(&self) -> Vec<Instance> {
-        self.0.observer().engine().instances(&[])
+        self.0.player().engine().instances(SESSION, &[])
     }
 
     /// What it owes and is owed, the most urgent first.
     pub fn obligations(&self) -> Vec<Obligation> {
-        self.0.observer().engine().obligations(&[])
+        self.0.player().engine().obligations(SESSION, &[])
     }
 
     /// Its [instances](Agent::instances), to compare with another party's.
@@ -181,16 +190,23 @@ impl Agent {
         self.0.forget(key)
     }
 
-    /// Drops every finished enactment whose last message is from before `before`, and counts them.
-    /// Called now and then, this keeps memory flat.
+    /// Drops every [finished](Standing::is_finished) enactment whose last message is from before
+    /// `before`, and counts them.
     ///
     /// An enactment is the messages that agree on the keys that all schemas share, or without such
-    /// keys, those that shared keys connect. It is finished when, under each of its sub-keys, no
-    /// commitment is open, nothing remains to be transmitted, and the agent cannot send anything
-    /// that completion still needs. A message that arrives afterwards starts it afresh, so `before`
-    /// should lie further back than any delay.
+    /// keys, those that shared keys connect. A message that arrives afterwards starts it afresh, so
+    /// `before` should lie further back than any delay.
     pub fn forget_finished(&mut self, before: i64) -> usize {
-        self.0.forget_finished(before)
+        self.0.forget_disused(Disuse::Finished, before)
+    }
+
+    /// Drops every idle enactment, and counts them. Called now and then, this keeps memory flat.
+    ///
+    /// An enactment is idle if nothing is owed or undelivered in it, no deadline lies ahead, and
+    /// nothing has happened in it since `before`. It need not be finished: an offer that was ignored
+    /// could still be taken up.
+    pub fn forget_idle(&mut self, before: i64) -> usize {
+        self.0.forget_disused(Disuse::Idle, before)
     }
 
     /// A whole journal for its present state. Once its outputs are handled, this can replace a
@@ -231,6 +247,14 @@ impl AgentBuilder {
         self
     }
 
+    /// Sets how far a time may lie before the latest one given and just be ignored, by default 30
+    /// days. A time that is earlier still shows that the clock had jumped ahead. The agent then goes
+    /// back to it, reports [`Output::ClockJump`], and retracts what only the jump had brought about.
+    pub fn clock_tolerance(mut self, ticks: u64) -> Self {
+        self.settings.clock_tolerance = ticks;
+        self
+    }
+
     /// Sets whether forwards wait for [`Agent::release`].
     pub fn withhold_forwards(mut self, withhold: bool) -> Self {
         self.settings.withhold = withhold;
@@ -250,7 +274,8 @@ impl AgentBuilder {
     /// It has the history and commitment states that it had, and queues again whatever it had not
     /// transmitted. Past changes are not reported again. A torn last line is skipped, and is the
     /// warning returned; new text can still be appended after it. Damage anywhere else is an error.
-    /// If the specification has changed, the warning names what did, and each state that now differs.
+    /// If the specification has changed, the warning names what did. Each state that differs because
+    /// of that, or because of another grace period, is reported as a change.
     ///
     /// ```
     /// # use tosca::{Agent, Commitments, Message, Output, Protocol};
@@ -275,13 +300,8 @@ impl AgentBuilder {
         self,
         journal: impl AsRef<[u8]>,
     ) -> Result<(Agent, Option<crate::Diagnostic>), Error> {
-        let deployment = self.synthesis.deployment();
-        let (agent, torn) = tosca_runtime::journal::open_agent(
-            deployment.clone(),
-            deployment.role(&self.role)?,
-            self.settings,
-            journal.as_ref(),
-        )?;
-        Ok((Agent(agent), torn.map(tosca_source::Problem::finish)))
+        let (agent, warnings) =
+            tosca_runtime::journal::open_agent(self.build()?.0, journal.as_ref())?;
+        Ok((Agent(agent), warnings.into_iter().next().map(tosca_source::Problem::finish)))
     }
 }

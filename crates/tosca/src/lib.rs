@@ -80,7 +80,6 @@ mod kiko;
 mod language;
 #[cfg(feature = "json")]
 mod log;
-
 mod node;
 mod protocol;
 mod query;
@@ -94,10 +93,10 @@ mod verify;
 #[cfg(feature = "json")]
 pub use tosca_types::Remedy;
 pub use tosca_types::{
-    Action, Adornment, Change, Clock, Diagnostic, Dialect, Disclosure, Draft, Error, GraphFormat,
-    Instance, Key, Limit, Limits, Message, Misalignment, NodeOutput, Notice, Obligation, Output,
-    Packet, Parties, Receipt, Rejection, RejectionKind, Rules, Scope, Severity, Standing, State,
-    Stop, Value, View,
+    Action, Adornment, Change, Claim, Clock, Conflict, Diagnostic, Dialect, Disclosure, Draft,
+    Error, GraphFormat, Instance, Key, Limit, Limits, Message, Misalignment, NodeOutput, Notice,
+    Obligation, Output, Packet, Parties, Receipt, Refusal, Rejection, RejectionKind, Rules, Scope,
+    Severity, Standing, State, Stop, Value, View,
 };
 
 pub use agent::{Agent, AgentBuilder};
@@ -111,7 +110,6 @@ pub use forward::Forward;
 pub use kiko::Kiko;
 #[cfg(feature = "json")]
 pub use log::Log;
-
 pub use node::{Node, NodeBuilder};
 pub use protocol::{Protocol, Schema};
 pub use query::{Answer, Query};

@@ -2,12 +2,12 @@
 
 use std::fmt;
 
-use tosca_runtime::NodeSettings;
+use tosca_runtime::{Disuse, NodeSettings};
 use tosca_types::internal::view;
 
 use crate::{
-    Draft, Error, Instance, Key, Message, NodeOutput, Notice, Obligation, Packet, Parties, Receipt,
-    Rejection, Scope, Standing, Synthesis, View,
+    Claim, Conflict, Draft, Error, Instance, Key, Message, NodeOutput, Notice, Obligation, Packet,
+    Parties, Receipt, Refusal, Rejection, Scope, Standing, Synthesis, View,
 };
 
 /// An [`Agent`](crate::Agent) that deals with many parties, repeats what is lost, and refuses what
@@ -92,12 +92,18 @@ impl Node {
 
     /// Takes in a packet from the party `from`, whom the transport must have authenticated.
     ///
-    /// A refused packet changes nothing, though an answer that says why may be queued.
+    /// A packet that is refused leaves the history as it was. The node still has outputs then: an
+    /// answer that says why, and perhaps a [conflict](NodeOutput::Conflict). If the rejection
+    /// [is temporary](Rejection::is_temporary), the sender will try again.
     pub fn receive(&mut self, now: i64, from: &str, packet: &Packet) -> Result<Receipt, Rejection> {
         self.0.receive(now, from, packet)
     }
 
-    /// Lets time pass, and with it perhaps deadlines and repeats. The node's clock never goes back.
+    /// Lets time pass, and with it perhaps deadlines and repeats.
+    ///
+    /// In every method, a time that is earlier than the last is ignored if it is within the
+    /// [skew](NodeBuilder::skew). One that is earlier still shows that the clock had jumped ahead, and
+    /// the node [goes back](NodeOutput::ClockJump) to it.
     pub fn advance(&mut self, now: i64) {
         self.0.advance(now);
     }
@@ -127,9 +133,43 @@ impl Node {
         self.0.undelivered(scope)
     }
 
+    /// The packets that their recipients have refused for good, whether confirmed or not.
+    pub fn refusals(&self, scope: &Scope) -> Vec<Refusal> {
+        self.0.refusals(scope)
+    }
+
+    /// Says that the refusal of a packet has been acted on, so that it is not reported again. The
+    /// enactment stays disputed.
+    pub fn confirm_refusal(&mut self, packet: &Packet) {
+        self.0.confirm_refusal(packet);
+    }
+
+    /// Drops the refusal of a packet, and sends the packet again until it is answered. Returns
+    /// whether there was such a refusal.
+    pub fn retry(&mut self, packet: &Packet) -> bool {
+        self.0.retry(packet)
+    }
+
+    /// The contradictions that it has seen, whether confirmed or not.
+    pub fn conflicts(&self, scope: &Scope) -> Vec<Conflict> {
+        self.0.conflicts(scope)
+    }
+
+    /// Says that a conflict has been acted on, so that it is not reported again. The enactment stays
+    /// disputed.
+    pub fn confirm_conflict(&mut self, conflict: &Conflict) {
+        self.0.confirm_conflict(conflict);
+    }
+
     /// The messages that it has sent or learnt of, by parties and then by stamp.
     pub fn history(&self, scope: &Scope) -> Vec<(Parties, Message)> {
         self.0.history(scope)
+    }
+
+    /// Its [history](Node::history) again, with the party that supplied each message, the forward
+    /// that it came in, and when it arrived.
+    pub fn provenance(&self, scope: &Scope) -> Vec<(Parties, Claim)> {
+        self.0.provenance(scope)
     }
 
     /// What it may send now to parties that it deals with already.
@@ -152,6 +192,12 @@ impl Node {
         self.0.standing(scope)
     }
 
+    /// Fails if a scope names a parameter or a role that the protocol lacks, or leaves out a role.
+    /// The other methods find nothing in such a scope, and never call it finished.
+    pub fn check_scope(&self, scope: &Scope) -> Result<(), Error> {
+        Ok(self.0.check_scope(scope)?)
+    }
+
     /// The values that a message or a forward has for the keys of every schema, to choose a shard by.
     /// `None` if it does not fit the protocol.
     pub fn enactment_of(&self, message: &Message) -> Option<Key> {
@@ -165,13 +211,23 @@ impl Node {
     }
 
     /// As [`Agent::forget_finished`](crate::Agent::forget_finished), which frees the quotas. A
-    /// message as old as those dropped is refused from then on, so no repeat brings one back.
+    /// message as old as those dropped is refused from then on, so no repeat brings one back. An
+    /// enactment with an unconfirmed refusal or conflict is kept.
     pub fn forget_finished(&mut self, before: i64) -> usize {
-        self.0.forget_finished(before)
+        self.0.forget_disused(Disuse::Finished, before)
+    }
+
+    /// As [`Agent::forget_idle`](crate::Agent::forget_idle), and otherwise like
+    /// [`Node::forget_finished`]. An enactment with anything unconfirmed is kept.
+    pub fn forget_idle(&mut self, before: i64) -> usize {
+        self.0.forget_disused(Disuse::Idle, before)
     }
 
     /// Drops the enactments that lie wholly in the scope, finished or not, and gives up delivering
     /// in them. Returns how many there were. This is for a party that is gone or is misbehaving.
+    ///
+    /// Their refusals and conflicts go too. Late repeats of their messages are refused, and other
+    /// enactments are not affected.
     pub fn forget(&mut self, scope: &Scope) -> usize {
         self.0.forget(scope)
     }
@@ -211,6 +267,14 @@ impl NodeBuilder {
     /// a stamp by this much.
     pub fn skew(mut self, ticks: u64) -> Self {
         self.settings.skew = ticks;
+        self
+    }
+
+    /// Refuses a message whose stamp is more than this many ticks old when it first arrives. That
+    /// bounds how far a peer can backdate, and also how long an outage may last. By default there is
+    /// no such limit.
+    pub fn max_age(mut self, ticks: u64) -> Self {
+        self.settings.max_age = Some(ticks);
         self
     }
 
@@ -263,16 +327,16 @@ impl NodeBuilder {
     /// A node that carries on from `journal`, which is empty the first time, and keeps it up through
     /// [`NodeOutput::Journal`].
     ///
-    /// It reports each unconfirmed change again, and repeats what is undelivered at its next
-    /// [`advance`](Node::advance). The warning is as for
-    /// [`AgentBuilder::open`](crate::AgentBuilder::open), and states that a changed specification
-    /// alters are reported as changes too.
+    /// It reports each unconfirmed change, refusal and conflict again, and repeats what is undelivered
+    /// at its next [`advance`](Node::advance). The rest is as for
+    /// [`AgentBuilder::open`](crate::AgentBuilder::open).
     #[cfg(feature = "json")]
     pub fn open(
         self,
         journal: impl AsRef<[u8]>,
     ) -> Result<(Node, Option<crate::Diagnostic>), Error> {
-        let (node, warning) = tosca_runtime::journal::open_node(self.build()?.0, journal.as_ref())?;
-        Ok((Node(node), warning.map(tosca_source::Problem::finish)))
+        let (node, warnings) =
+            tosca_runtime::journal::open_node(self.build()?.0, journal.as_ref())?;
+        Ok((Node(node), warnings.into_iter().next().map(tosca_source::Problem::finish)))
     }
 }

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use tosca_runtime::Observer;
+use tosca_source::SessionId;
 
 use crate::{Change, Commitments, Instance, Key, Message, Obligation, Rejection};
 
@@ -70,7 +71,7 @@ impl Tracker {
     pub fn advance(&mut self, now: i64) -> Vec<Change> {
         let mut changes = Vec::new();
         self.0.advance(now, &mut changes);
-        changes
+        changes.into_iter().map(|(_, change)| change).collect()
     }
 
     /// When to call [`Tracker::advance`] if nothing else happens first.
@@ -80,23 +81,23 @@ impl Tracker {
 
     /// Each commitment and key that has any lifecycle event, by name and key.
     pub fn instances(&self) -> Vec<Instance> {
-        self.0.engine().instances(&[])
+        self.0.engine().instances(SessionId::ONLY, &[])
     }
 
     /// Who owes what to whom, the most urgent first.
     pub fn obligations(&self) -> Vec<Obligation> {
-        self.0.engine().obligations(&[])
+        self.0.engine().obligations(SessionId::ONLY, &[])
     }
 
     /// Drops the events that carry `key`, with what they implied. Says whether there were any.
     pub fn forget(&mut self, key: &Key) -> bool {
-        self.0.forget(key)
+        self.0.forget(SessionId::ONLY, key)
     }
 
     /// Drops each enactment in which no commitment is open and whose last event is from before
     /// `before`, and counts them. An order stays for as long as any of its lines is open.
     pub fn forget_finished(&mut self, before: i64) -> usize {
-        self.0.forget_finished(before)
+        self.0.forget_closed(before)
     }
 }
 

@@ -1,36 +1,44 @@
-//! The lines of a journal.
+//! The fields of a journal's lines, in every version.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bspl_syntax::RoleId;
-use cupid_syntax::Value;
 use serde::{Deserialize, Serialize};
-use tosca_history::Occurrence;
-use tosca_rewrite::schema_of;
-use tosca_types::internal::{Heading, change, key, key_pairs};
-use tosca_types::{Change, Key, State};
-use tosca_wire::{Roles, Values, to_string};
+use tosca_types::internal::{ClaimParts, Heading, change, key, key_pairs};
+use tosca_types::{Change, Claim, Key, State};
+use tosca_wire::{Reason, Roles, Values, Wire};
 
-use super::checksum;
-use super::revision::{Fingerprint, fingerprint};
-use crate::deployment::{Delivery, Deployment};
-use crate::entry::{Entry, Note};
+use crate::player::Player;
 
-pub(super) const VERSION: u64 = 2;
+/// The version that is written.
+pub(super) const VERSION: u64 = 3;
+
+/// A checksum for each message, each commitment and the length of a tick.
+pub(super) type Fingerprint = BTreeMap<String, String>;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "kebab-case")]
 pub(super) enum Kind {
     Sent,
     Received,
+    Restamped,
     Transmitted,
+    Refused,
+    RefusalConfirmed,
+    Retried,
+    Conflict,
+    ConflictConfirmed,
     Advanced,
+    Rewound,
     Forgot,
-    /// Only changes: those that a snapshot starts from, or that a new specification made.
+    /// States that a snapshot starts from.
     Inferred,
+    /// A notice that a snapshot still owes.
     Unconfirmed,
     Confirmed,
     Horizon,
+    /// The end of a snapshot.
+    Continues,
 }
 
 /// A header or an entry. Which fields it has depends on which it is.
@@ -47,18 +55,35 @@ pub(super) struct Line {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fingerprint: Option<Fingerprint>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub settings: Option<Box<SettingsLine>>,
+    /// Deadlines up to this time had passed under a shorter grace period.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub passed: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub entry: Option<Kind>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub now: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time: Option<i64>,
-    /// The stamp of a message that the agent forwards, if that is not `time`.
+    /// The stamp of a message that an agent forwards, if that is not `time`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stamp: Option<i64>,
+    /// When the message first arrived, if that is not `now`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub arrived: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub message: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub variant: Option<usize>,
+    /// The party that supplied the message. An agent has only the role.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub by: Option<Arc<str>>,
+    /// The forward that the message came in.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub via: Option<Arc<str>>,
+    /// The role that sent that forward.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub forwarder: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub to: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -67,6 +92,20 @@ pub(super) struct Line {
     pub unstamped: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub values: Option<Values>,
+    /// The horizon of the enactment.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub horizon: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<Box<Reason>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub first: Option<Box<ClaimLine>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub second: Option<Box<ClaimLine>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parameter: Option<Arc<str>>,
+    /// The checksum that the next line follows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub after: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub parties: Option<Roles>,
     /// That of a notice, or of the first of `changes`.
@@ -74,6 +113,53 @@ pub(super) struct Line {
     pub number: Option<u64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub changes: Vec<ChangeLine>,
+}
+
+/// The settings that bear on what is reported. Only the grace period is read back, since no other
+/// changes what follows from the messages that were taken.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct SettingsLine {
+    pub grace: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clock: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skew: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_age: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub patience: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_enactments: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_instances: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_bytes: Option<u64>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct ClaimLine {
+    by: Arc<str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    via: Option<Arc<str>>,
+    arrived: i64,
+    message: Wire,
+}
+
+impl From<&Claim> for ClaimLine {
+    fn from(claim: &Claim) -> Self {
+        Self {
+            by: claim.party().into(),
+            via: claim.forward().map(Arc::from),
+            arrived: claim.arrival(),
+            message: claim.message().into(),
+        }
+    }
+}
+
+impl From<ClaimLine> for Claim {
+    fn from(ClaimLine { by, via, arrived, message }: ClaimLine) -> Self {
+        ClaimParts { message: message.into(), party: by, forward: via, arrival: arrived }.into()
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -85,6 +171,9 @@ pub(super) struct ChangeLine {
     pub time: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub previous: Option<i64>,
+    /// Its parties, if they are not those of its line.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parties: Option<Roles>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -105,130 +194,29 @@ impl From<&Change> for ChangeLine {
             state: change.state(),
             time: change.time(),
             previous: change.previous(),
+            parties: None,
         }
     }
 }
 
 impl ChangeLine {
-    /// A commitment that the specification no longer has is put down to `role` on both sides.
-    pub(super) fn to_change(&self, deployment: &Deployment, role: RoleId) -> Change {
-        let model = &deployment.contract.model;
-        let own = &deployment.protocol()[role].name;
-        let found =
-            model.named.iter().map(|&id| &model[id]).find(|known| known.name == self.commitment);
-        let [debtor, creditor] =
-            found.map_or([own; 2], |known| [&known.debtor, &known.creditor]).map(Arc::clone);
-        let heading = Arc::new(Heading { name: self.commitment.clone(), debtor, creditor });
-        change(heading, key(self.key.0.clone()), self.state, self.time, self.previous)
-    }
-}
-
-/// Whose journal it is. Only a node has a party.
-pub(super) struct Owner<'a> {
-    pub deployment: &'a Deployment,
-    pub role: RoleId,
-    pub party: Option<&'a Arc<str>>,
-}
-
-impl Owner<'_> {
-    /// Without the fingerprint.
-    pub(super) fn bare_header(&self) -> Line {
-        let protocol = self.deployment.protocol();
-        Line {
-            tosca_journal: Some(VERSION),
-            protocol: Some(protocol.name.clone()),
-            role: Some(protocol[self.role].name.clone()),
-            party: self.party.cloned(),
-            ..Line::default()
-        }
-    }
-
-    pub(super) fn header(&self) -> String {
-        text(&Line { fingerprint: Some(fingerprint(self.deployment)), ..self.bare_header() })
-    }
-
-    pub(super) fn check(&self, header: &Line) -> Result<(), String> {
-        let owner = |header: &Line| {
-            let node = header
-                .party
-                .as_ref()
-                .map_or(String::new(), |party| format!("the node `{party}` as "));
-            Some(format!("{node}`{}` in `{}`", header.role.as_ref()?, header.protocol.as_ref()?))
+    /// A commitment that the specification no longer has is put down to the player on both sides.
+    pub(super) fn to_change(&self, player: &Player) -> Change {
+        let model = &player.deployment.contract.model;
+        let mut commitments = model.named.iter().map(|&id| &model[id]);
+        let (debtor, creditor) = match commitments.find(|known| known.name == self.commitment) {
+            Some(known) => (&known.debtor, &known.creditor),
+            None => (player.role(), player.role()),
         };
-        match owner(header).zip(owner(&self.bare_header())) {
-            Some((found, own)) if found == own => Ok(()),
-            Some((found, own)) => Err(format!("it is of {found}, not of {own}")),
-            None => Err("the header lacks its protocol or role".to_owned()),
-        }
+        let heading = Heading {
+            name: self.commitment.clone(),
+            debtor: debtor.clone(),
+            creditor: creditor.clone(),
+        };
+        change(Arc::new(heading), key(self.key.0.clone()), self.state, self.time, self.previous)
     }
 }
 
-pub(super) fn write(deployment: &Deployment, note: &Note<'_>) -> String {
-    let mut line = line(deployment, note.now, &note.entry);
-    line.changes = note.changes.iter().map(ChangeLine::from).collect();
-    if let Some(seat) = note.seat {
-        line.parties = Some((&seat.parties).into());
-        line.number = (!note.changes.is_empty()).then_some(seat.next_notice);
-    }
-    text(&line)
-}
-
-pub(super) fn line(deployment: &Deployment, now: i64, entry: &Entry<'_>) -> Line {
-    let event = |kind, event: Occurrence, values: &[Option<&Value>]| {
-        let message = deployment.catalog.instance(event.schema, values);
-        Line {
-            entry: Some(kind),
-            now: Some(now),
-            time: Some(event.time),
-            message: Some(message.name),
-            variant: message.variant,
-            sealed: (!event.open).then_some(true),
-            unstamped: (!event.stamped).then_some(true),
-            values: Some(Values(message.values)),
-            ..Line::default()
-        }
-    };
-    match *entry {
-        Entry::Sent(occurrence, values) => event(Kind::Sent, occurrence, values),
-        Entry::Received(occurrence, values, stamp) => {
-            let stamp = stamp.filter(|&stamp| stamp != occurrence.time);
-            Line { stamp, ..event(Kind::Received, occurrence, values) }
-        }
-        Entry::Transmitted(message) => {
-            let Some(delivery) = deployment.delivery(message) else {
-                unreachable!("an agent transmits only what its deployment made")
-            };
-            transmitted(deployment, &delivery)
-        }
-        Entry::Advanced => Line { entry: Some(Kind::Advanced), now: Some(now), ..Line::default() },
-        Entry::Forgot(key) => {
-            Line { entry: Some(Kind::Forgot), values: Some(values_of(key)), ..Line::default() }
-        }
-        Entry::Confirmed(number) => {
-            Line { entry: Some(Kind::Confirmed), number: Some(number), ..Line::default() }
-        }
-        Entry::Horizon(time) => {
-            Line { entry: Some(Kind::Horizon), now: Some(now), time: Some(time), ..Line::default() }
-        }
-    }
-}
-
-pub(super) fn transmitted(deployment: &Deployment, delivery: &Delivery) -> Line {
-    let protocol = deployment.protocol();
-    Line {
-        entry: Some(Kind::Transmitted),
-        message: Some(protocol[delivery.message].name.clone()),
-        variant: deployment.catalog.variant(schema_of(delivery.message)),
-        to: Some(protocol[delivery.to].name.clone()),
-        values: Some(values_of(&delivery.key)),
-        ..Line::default()
-    }
-}
-
-fn values_of(key: &Key) -> Values {
+pub(super) fn values_of(key: &Key) -> Values {
     Values(key_pairs(key).to_vec())
-}
-
-pub(super) fn text(line: &Line) -> String {
-    checksum::sealed(to_string(line))
 }

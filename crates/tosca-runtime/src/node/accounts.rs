@@ -1,274 +1,227 @@
-//! What each party has made a node remember.
+//! Keeps any one party from filling a node's memory.
+//!
+//! Each enactment has an [`Account`], which lists what each peer has been charged in it. Each peer
+//! also has a running total, and a message that would take that total past the quota is put off.
+//! Closing the account of a forgotten enactment gives its charges back.
+//!
+//! For example, a buyer opens an order with 20 bytes of values, and is charged one enactment and 276
+//! bytes. The bank then adds a message to the same order, and is charged only for its bytes. When
+//! the order is forgotten, both totals return to what they were.
+//!
+//! If the protocol has no key that all its messages share, a whole session is one account.
 
-use std::convert::Infallible;
+use std::collections::BTreeSet;
+use std::hash::{BuildHasher, RandomState};
 
-use bspl_syntax::RoleId;
-use cupid_syntax::{AttributeId, SchemaId, Value};
+use cupid_syntax::{SchemaId, Value};
 use slab::Slab;
 use smallvec::SmallVec;
-use tosca_history::{Occurrence, RecordId};
-use tosca_rewrite::message_of;
-use tosca_source::{Map, Set};
-use tosca_types::internal::{reject, size};
-use tosca_types::{Rejection, RejectionKind};
+use tosca_history::RecordId;
+use tosca_source::{Rosters, SessionId, id};
 
-use super::sessions::{Peer, SessionId};
-use crate::deployment::Deployment;
-use crate::receive::Arrival;
+use super::prices::{Counts, Prices, Usage};
+use super::sessions::PeerId;
+use crate::delivery::Label;
 
-/// About what it takes to remember a message, apart from its values.
-const BYTES_FOR_A_MESSAGE: u64 = 256;
+id!(pub(super) AccountId);
 
-/// The values of the keys that every schema has. If there are none, all of a session is one account.
-pub(super) type Label = SmallVec<[Value; 1]>;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Usage {
-    pub enactments: u64,
-    /// Messages under a sub-key, and combinations of independent sub-keys.
-    pub instances: u64,
-    pub bytes: u64,
-}
-
-impl Usage {
-    fn combined(self, other: Self, operation: fn(u64, u64) -> u64) -> Self {
-        Self {
-            enactments: operation(self.enactments, other.enactments),
-            instances: operation(self.instances, other.instances),
-            bytes: operation(self.bytes, other.bytes),
-        }
-    }
-
-    fn plus(self, other: Self) -> Self {
-        self.combined(other, u64::saturating_add)
-    }
-
-    pub(super) fn minus(self, other: Self) -> Self {
-        self.combined(other, u64::saturating_sub)
-    }
-}
-
-/// One enactment.
 #[derive(Clone)]
 pub(super) struct Account {
-    earliest: i64,
-    pub latest: i64,
-    /// The events of each schema in [`Prices::counted`].
-    counts: Box<[u64]>,
-    pub charges: SmallVec<[(RoleId, Usage); 1]>,
+    session: SessionId,
+    pub label: Label,
+    /// An earlier enactment with this label may have had messages from before this time. Whatever
+    /// is forgotten while this one is held cannot have been part of it, so the time never rises.
+    pub horizon: i64,
+    counts: Counts,
+    charges: SmallVec<[(PeerId, Usage); 1]>,
 }
 
-/// What a message costs, and who pays.
-#[derive(Clone)]
-pub(super) struct Prices {
-    /// By message of the input.
-    messages: Vec<Price>,
-    counted: Set<SchemaId>,
-    /// For each table of the engine that joins independent sub-keys: its factors, and for each
-    /// factor the positions in `counted` of the schemas that bring its values.
-    crossings: Vec<Vec<Vec<usize>>>,
+/// A measure of which a peer has had all that it may.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) struct Excess {
+    pub measure: &'static str,
+    pub quota: u64,
 }
 
 #[derive(Clone)]
-struct Price {
-    /// The positions of the common keys.
-    label: Vec<usize>,
-    has_sub_key: bool,
-    /// The role that brings it to this node, unless it is the node's own.
-    payer: Option<RoleId>,
+pub(super) struct Accounts {
+    prices: Prices,
+    accounts: Slab<Account>,
+    /// Ordered by the hash of the label, so that one search finds a label in every session.
+    by_label: BTreeSet<(u64, SessionId, AccountId)>,
+    hasher: RandomState,
+    by_session: Rosters,
+    /// By record of the history, the account that it last belonged to. This saves a search.
+    bookmarks: Vec<AccountId>,
+    /// By peer.
+    totals: Vec<Usage>,
 }
 
-impl Prices {
-    pub(super) fn new(deployment: &Deployment, role: RoleId) -> Self {
-        let model = &deployment.contract.model;
-        let price = |id: SchemaId| {
-            let schema = &model.vocabulary[id];
-            let message = &deployment.protocol()[message_of(id)];
-            let forwarder =
-                deployment.routes_of(message_of(id)).iter().find(|route| route.to == role);
-            Price {
-                label: model
-                    .common_keys
-                    .iter()
-                    .filter_map(|key| schema.attributes.iter().position(|own| own == key))
-                    .collect(),
-                has_sub_key: schema.keys.len() > model.common_keys.len(),
-                payer: Some(forwarder.map_or(message.sender, |route| route.from))
-                    .filter(|&payer| payer != role),
-            }
-        };
-        let mut counted = Set::default();
-        let mut crossings = Vec::new();
-        for columns in deployment
-            .schedule(role)
-            .table_columns()
-            .filter(|columns| columns.len() > model.common_keys.len() + 1)
-        {
-            let mut factors = Map::<Vec<AttributeId>, Vec<SchemaId>>::default();
-            for id in model.vocabulary.schema_ids() {
-                let keys = columns
-                    .iter()
-                    .copied()
-                    .filter(|column| model.vocabulary[id].keys.contains(column));
-                factors.entry(keys.collect()).or_default().push(id);
-            }
-            let is_widest = |keys: &[AttributeId]| {
-                !factors.keys().any(|other| {
-                    other.len() > keys.len() && keys.iter().all(|key| other.contains(key))
-                })
-            };
-            let widest: Vec<_> = factors
-                .iter()
-                .filter(|(keys, _)| is_widest(keys))
-                .map(|(_, schemas)| schemas)
-                .collect();
-            if widest.len() > 1 {
-                let numbered = |schemas: &Vec<SchemaId>| {
-                    schemas.iter().map(|&id| counted.insert_full(id).0).collect()
-                };
-                crossings.push(widest.into_iter().map(numbered).collect());
-            }
+impl Accounts {
+    pub(super) fn new(prices: Prices) -> Self {
+        Self {
+            prices,
+            accounts: Slab::new(),
+            by_label: BTreeSet::new(),
+            hasher: RandomState::new(),
+            by_session: Rosters::default(),
+            bookmarks: Vec::new(),
+            totals: Vec::new(),
         }
-        Self { messages: model.vocabulary.schema_ids().map(price).collect(), counted, crossings }
     }
 
-    pub(super) fn label(&self, schema: SchemaId, values: &[Option<&Value>]) -> Label {
-        self.messages[schema.index()]
-            .label
-            .iter()
-            .filter_map(|&position| values[position].cloned())
-            .collect()
+    pub(super) fn get(&self, id: AccountId) -> &Account {
+        &self.accounts[id.index()]
     }
 
-    /// The most combinations that so many events can make.
-    fn combinations(&self, count: impl Fn(usize) -> u64) -> u64 {
-        let most =
-            |schemas: &Vec<usize>| schemas.iter().map(|&schema| count(schema)).fold(0, u64::max);
-        let product =
-            |factors: &Vec<Vec<usize>>| factors.iter().map(most).fold(1, u64::saturating_mul);
-        self.crossings.iter().map(product).fold(0, u64::saturating_add)
-    }
-
-    fn cost(
+    /// The account of an enactment. `record` is any record of it that the caller has at hand.
+    pub(super) fn find(
         &self,
-        schema: SchemaId,
-        values: &[Option<&Value>],
-        account: Option<&Account>,
-    ) -> Usage {
-        let mut instances = u64::from(self.messages[schema.index()].has_sub_key);
-        if let Some(account) = account
-            && let Some(own) = self.counted.get_index_of(&schema)
-        {
-            let after =
-                self.combinations(|schema| account.counts[schema] + u64::from(schema == own));
-            instances = instances
-                .saturating_add(after - self.combinations(|schema| account.counts[schema]));
+        session: SessionId,
+        label: &[Value],
+        record: Option<RecordId>,
+    ) -> Option<AccountId> {
+        let is_right = |id: &AccountId| {
+            let account = self.accounts.get(id.index());
+            account.is_some_and(|account| account.session == session && *account.label == *label)
+        };
+        let marked = record.and_then(|record| self.bookmarks.get(record.index()).copied());
+        if let Some(id) = marked.filter(is_right) {
+            return Some(id);
         }
-        let bytes = values.iter().flatten().map(|value| size(value) as u64).sum::<u64>();
+        let hash = self.hasher.hash_one(label);
+        let from_first = self.by_label.range((hash, session, AccountId::new(0))..);
+        from_first
+            .take_while(|entry| (entry.0, entry.1) == (hash, session))
+            .map(|entry| entry.2)
+            .find(is_right)
+    }
+
+    /// The sessions that have an enactment with this label.
+    pub(super) fn sessions_with(&self, label: &[Value]) -> impl Iterator<Item = SessionId> {
+        let hash = self.hasher.hash_one(label);
+        let from_first = self.by_label.range((hash, SessionId::new(0), AccountId::new(0))..);
+        let alike = from_first.take_while(move |entry| entry.0 == hash);
+        alike.filter(move |entry| *self.get(entry.2).label == *label).map(|entry| entry.1)
+    }
+
+    pub(super) fn of(&self, session: SessionId) -> Vec<AccountId> {
+        self.by_session.of(session).into_iter().map(AccountId::new).collect()
+    }
+
+    pub(super) fn has_none(&self, session: SessionId) -> bool {
+        self.by_session.is_empty(session)
+    }
+
+    /// What a new event costs, given all its bytes and the account of its enactment if there is one.
+    pub(super) fn cost(&self, schema: SchemaId, bytes: u64, account: Option<AccountId>) -> Usage {
+        let counts = account.map(|id| &self.get(id).counts);
         Usage {
             enactments: account.is_none().into(),
-            instances,
-            bytes: BYTES_FOR_A_MESSAGE + bytes,
+            instances: self.prices.instances(schema, counts),
+            bytes,
         }
     }
-}
 
-/// One session's accounts, with all that a charge to them touches.
-pub(super) struct Books<'a> {
-    pub session: SessionId,
-    pub prices: &'a Prices,
-    pub accounts: &'a mut Map<Label, Account>,
-    /// By record of the history, the position that its account last had, which saves a search.
-    pub bookmarks: &'a mut Vec<u32>,
-    /// By role, the place in `peers` of its party.
-    pub peer_of: &'a [usize],
-    pub peers: &'a mut Slab<Peer>,
-    pub by_label: &'a mut Map<Label, SmallVec<[SessionId; 2]>>,
-}
-
-impl Books<'_> {
-    /// The earliest stamp in a message's enactment, if that is held.
-    pub(super) fn earliest(&self, schema: SchemaId, values: &[Option<&Value>]) -> Option<i64> {
-        let label = self.prices.label(schema, values);
-        // Without common keys an account is not an enactment, and part of it may be forgotten.
-        self.accounts.get(&label).filter(|_| !label.is_empty()).map(|account| account.earliest)
-    }
-
-    /// Charges for a message, unless that takes its sender over the quota.
-    pub(super) fn admit(&mut self, arrival: &Arrival<'_>, quota: Usage) -> Result<(), Rejection> {
-        self.charge(arrival.event, arrival.values, arrival.destination, |peer, cost| {
-            let after = peer.usage.plus(cost);
-            let measures = [
-                ("enactments", cost.enactments, after.enactments, quota.enactments),
-                ("instances", cost.instances, after.instances, quota.instances),
-                ("bytes", cost.bytes, after.bytes, quota.bytes),
-            ];
-            match measures.into_iter().find(|&(_, added, total, most)| added > 0 && total > most) {
-                Some((what, .., most)) => Err(reject(
-                    RejectionKind::OverQuota,
-                    None,
-                    format!("`{}` would pass its quota of {most} {what}", peer.name),
-                )),
-                None => Ok(()),
-            }
-        })
-    }
-
-    /// Charges for a message whatever the quota.
-    pub(super) fn enter(&mut self, event: Occurrence, values: &[Option<&Value>], record: RecordId) {
-        let Ok(()) = self.charge(event, values, record, |_, _| Ok::<(), Infallible>(()));
-    }
-
-    fn find(&self, label: &Label, record: RecordId) -> Option<usize> {
-        let marked = self.bookmarks.get(record.index()).map(|&position| position as usize);
-        let is_right = |&position: &usize| {
-            self.accounts.get_index(position).is_some_and(|held| held.0 == label)
-        };
-        marked.filter(is_right).or_else(|| self.accounts.get_index_of(label))
-    }
-
-    fn charge<E>(
-        &mut self,
-        event: Occurrence,
-        values: &[Option<&Value>],
-        record: RecordId,
-        approve: impl FnOnce(&Peer, Usage) -> Result<(), E>,
-    ) -> Result<(), E> {
-        let label = self.prices.label(event.schema, values);
-        let found = self.find(&label, record);
-        let cost =
-            self.prices.cost(event.schema, values, found.map(|position| &self.accounts[position]));
-        let payer = self.prices.messages[event.schema.index()].payer;
-        if let Some(payer) = payer {
-            let peer = &mut self.peers[self.peer_of[payer.index()]];
-            approve(peer, cost)?;
-            peer.usage = peer.usage.plus(cost);
+    /// A measure to which the cost adds nothing is not checked. So a peer that has opened all the
+    /// enactments that it may can still finish them.
+    pub(super) fn check(&self, payer: PeerId, cost: Usage, quota: Usage) -> Result<(), Excess> {
+        // A peer that has never been charged has no total yet.
+        let after = self.totals.get(payer.index()).copied().unwrap_or_default().plus(cost);
+        if cost.enactments > 0 && after.enactments > quota.enactments {
+            return Err(Excess { measure: "enactments", quota: quota.enactments });
         }
-        let position = found.unwrap_or_else(|| {
-            self.by_label.entry(label.clone()).or_default().push(self.session);
-            let counts = vec![0; self.prices.counted.len()].into();
-            let account = Account {
-                earliest: event.time,
-                latest: event.time,
-                counts,
-                charges: SmallVec::new(),
-            };
-            self.accounts.insert_full(label, account).0
-        });
-        if self.bookmarks.len() <= record.index() {
-            self.bookmarks.resize(record.index() + 1, 0);
+        if cost.instances > 0 && after.instances > quota.instances {
+            return Err(Excess { measure: "instances", quota: quota.instances });
         }
-        self.bookmarks[record.index()] = position as u32;
-        let account = &mut self.accounts[position];
-        account.earliest = account.earliest.min(event.time);
-        account.latest = account.latest.max(event.time);
-        if let Some(own) = self.prices.counted.get_index_of(&event.schema) {
-            account.counts[own] += 1;
-        }
-        match account.charges.iter_mut().find(|charge| Some(charge.0) == payer) {
-            Some((_, usage)) => *usage = usage.plus(cost),
-            None => account.charges.extend(payer.map(|payer| (payer, cost))),
+        if cost.bytes > 0 && after.bytes > quota.bytes {
+            return Err(Excess { measure: "bytes", quota: quota.bytes });
         }
         Ok(())
+    }
+
+    pub(super) fn open(&mut self, session: SessionId, label: Label, horizon: i64) -> AccountId {
+        let hash = self.hasher.hash_one(&label[..]);
+        let counts = self.prices.no_counts();
+        let account = Account { session, label, horizon, counts, charges: SmallVec::new() };
+        let id = AccountId::new(self.accounts.insert(account));
+        self.by_label.insert((hash, session, id));
+        self.by_session.insert(session, id.index());
+        id
+    }
+
+    /// Notes that the enactment has a new event, which is kept in `record`.
+    pub(super) fn count(&mut self, id: AccountId, schema: SchemaId, record: RecordId) {
+        self.prices.count(&mut self.accounts[id.index()].counts, schema);
+        if self.bookmarks.len() <= record.index() {
+            self.bookmarks.resize(record.index() + 1, id);
+        }
+        self.bookmarks[record.index()] = id;
+    }
+
+    /// An enactment that holds a message must also take the answers to it, whose stamps are as late.
+    pub(super) fn lower_horizon(&mut self, id: AccountId, stamp: i64) {
+        let horizon = &mut self.accounts[id.index()].horizon;
+        *horizon = stamp.min(*horizon);
+    }
+
+    pub(super) fn charge(&mut self, id: AccountId, payer: PeerId, cost: Usage) {
+        if self.totals.len() <= payer.index() {
+            self.totals.resize(payer.index() + 1, Usage::default());
+        }
+        self.totals[payer.index()] = self.totals[payer.index()].plus(cost);
+        let charges = &mut self.accounts[id.index()].charges;
+        match charges.iter_mut().find(|charge| charge.0 == payer) {
+            Some((_, usage)) => *usage = usage.plus(cost),
+            None => charges.push((payer, cost)),
+        }
+    }
+
+    /// Gives back all that was charged to the account.
+    pub(super) fn close(&mut self, id: AccountId) {
+        let Account { session, label, charges, .. } = self.accounts.remove(id.index());
+        self.by_label.remove(&(self.hasher.hash_one(&label[..]), session, id));
+        self.by_session.remove(session, id.index());
+        for (payer, usage) in charges {
+            self.totals[payer.index()] = self.totals[payer.index()].minus(usage);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use cupid_syntax::Value;
+    use smallvec::smallvec;
+    use tosca_rewrite::schema_of;
+    use tosca_source::SessionId;
+
+    use super::{Accounts, Excess, PeerId, Prices, Usage};
+    use crate::fixtures::{message, shop};
+
+    #[test]
+    fn a_full_quota_stops_new_enactments_until_one_is_closed() {
+        let shop = shop();
+        let mut accounts = Accounts::new(Prices::new(&shop, shop.role("Seller").unwrap()));
+        let [open, pay] = ["open", "pay"].map(|name| schema_of(message(&shop, name)));
+        let [buyer, other] = [0, 1].map(PeerId::new);
+        let quota = Usage { enactments: 1, instances: 0, bytes: 1_000 };
+        let session = SessionId::new(3);
+
+        let opening = accounts.cost(open, 276, None);
+        assert_eq!(opening, Usage { enactments: 1, instances: 0, bytes: 276 });
+        let order = accounts.open(session, smallvec![Value::from(7)], i64::MIN);
+        accounts.charge(order, buyer, opening);
+        assert_eq!(
+            accounts.check(buyer, opening, quota),
+            Err(Excess { measure: "enactments", quota: 1 })
+        );
+        assert_eq!(accounts.check(buyer, accounts.cost(pay, 300, Some(order)), quota), Ok(()));
+        assert_eq!(accounts.check(other, opening, quota), Ok(()));
+
+        assert_eq!(accounts.find(session, &[Value::from(7)], None), Some(order));
+        assert_eq!(accounts.find(SessionId::new(2), &[Value::from(7)], None), None);
+        accounts.close(order);
+        assert_eq!(accounts.check(buyer, opening, quota), Ok(()));
+        assert!(accounts.has_none(session));
     }
 }

@@ -1,163 +1,160 @@
-//! What a node refuses although an agent would take it.
+//! What a node doubts although an agent would take it.
+//!
+//! A stamp decides whether a deadline was met, so a peer has reason to lie about it. A node can check
+//! a stamp against its own clock, and against the order that the protocol imposes. If `pay` has an
+//! `in` that `offer` binds, then `offer` is a *cause* of `pay`, and cannot be stamped later than it
+//! by more than clocks may differ.
+//!
+//! A node also knows what it has said itself. If only its role can bind `price`, a message that
+//! cites a price that it never sent is false.
 
-use bspl_syntax::{Adornment, Protocol, RoleId, Use};
-use cupid_syntax::{AttributeId, SchemaId};
-
+use bspl_syntax::{Adornment, RoleId};
+use cupid_syntax::{AttributeId, SchemaId, Value};
+use tosca_history::{Checked, Occurrence, RecordId};
 use tosca_rewrite::{attribute_of, message_of, schema_of};
 use tosca_source::Set;
-use tosca_source::text::quoted;
 use tosca_types::internal::reject;
-use tosca_types::{Parties, Rejection, RejectionKind};
+use tosca_types::{Rejection, RejectionKind};
 
-use super::accounts::Books;
-use super::settings::NodeSettings;
-use crate::agent::Agent;
 use crate::deployment::Deployment;
-use crate::receive::Arrival;
-
-/// Names are kept for as long as their enactments are, so their length is bounded.
-const LONGEST_NAME: usize = 256;
+use crate::player::Player;
 
 #[derive(Clone)]
 pub(super) struct Admission {
-    pub settings: NodeSettings,
     /// By message of the input.
     checks: Vec<Checks>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Checks {
     /// The messages that bind one of its `in`s, and occur at most once under its keys.
-    causes: Vec<Cause>,
-    own: Vec<Own>,
+    causes: Vec<Relative>,
+    /// The messages of which it is such a cause.
+    effects: Vec<Relative>,
+    own: Vec<OwnParameter>,
+}
+
+/// A cause or an effect.
+#[derive(Clone, Copy)]
+struct Relative {
+    schema: SchemaId,
+    /// Whether the two are kept in the same record, so that finding one needs no search.
+    is_beside: bool,
 }
 
 /// An `in` that only this node's role can bind.
 #[derive(Clone)]
-struct Own {
+struct OwnParameter {
     attribute: AttributeId,
     /// Among the values of the message.
     position: usize,
     binders: Vec<SchemaId>,
 }
 
+/// An event that has been checked against the values of the history, and not yet against its stamps.
 #[derive(Clone, Copy)]
-struct Cause {
-    schema: SchemaId,
-    /// Whether it is kept in the same record as its effect, so that it needs no search.
-    is_beside: bool,
+pub(super) struct Candidate<'a> {
+    pub checked: Checked,
+    pub event: Occurrence,
+    pub values: &'a [Option<&'a Value>],
 }
 
 impl Admission {
-    pub(super) fn new(deployment: &Deployment, role: RoleId, settings: NodeSettings) -> Self {
+    pub(super) fn new(deployment: &Deployment, role: RoleId) -> Self {
         let protocol = deployment.protocol();
         let vocabulary = &deployment.contract.model.vocabulary;
-        let mut others_bind = vec![false; protocol.parameters.len()];
-        for message in protocol.messages.iter().filter(|message| message.sender != role) {
-            for parameter in message.adorned(Adornment::Out) {
-                others_bind[parameter.index()] = true;
-            }
-        }
-        let binders = protocol.binders();
         let layout = deployment.contract.layout();
-        let checks = |id: SchemaId| {
-            let schema = &vocabulary[id];
-            let is_single = |cause: &SchemaId| {
-                vocabulary[*cause].keys.iter().all(|key| schema.keys.contains(key))
-            };
-            let own = protocol[message_of(id)].carried().enumerate().filter(|(_, used)| {
-                !others_bind[used.parameter.index()] && !protocol[used.parameter].is_given()
-            });
-            let needs = protocol[message_of(id)].adorned(Adornment::In);
-            let causes: Set<_> = needs
-                .flat_map(|parameter| &binders[parameter.index()])
-                .map(|&binder| schema_of(binder))
-                .collect();
-            let bound_here = |(position, used): (usize, &Use)| Own {
-                attribute: attribute_of(used.parameter),
-                position,
-                binders: binders[used.parameter.index()].iter().copied().map(schema_of).collect(),
-            };
-            let cause = |schema| Cause { schema, is_beside: layout.share_records(schema, id) };
-            Checks {
-                causes: causes.into_iter().filter(is_single).map(cause).collect(),
-                own: own.map(bound_here).collect(),
+        let binders = protocol.binders();
+        let mut checks: Vec<_> = vocabulary.schema_ids().map(|_| Checks::default()).collect();
+        for effect in vocabulary.schema_ids() {
+            let message = &protocol[message_of(effect)];
+            let needs = message.adorned(Adornment::In);
+            let causes: Set<_> = needs.flat_map(|parameter| &binders[parameter.index()]).collect();
+            for cause in causes.into_iter().map(|&binder| schema_of(binder)) {
+                if vocabulary[cause].keys.iter().all(|key| vocabulary[effect].keys.contains(key)) {
+                    let is_beside = layout.share_records(cause, effect);
+                    checks[effect.index()].causes.push(Relative { schema: cause, is_beside });
+                    checks[cause.index()].effects.push(Relative { schema: effect, is_beside });
+                }
             }
-        };
-        Self { settings, checks: vocabulary.schema_ids().map(checks).collect() }
+            for (position, used) in message.carried().enumerate() {
+                let binders = &binders[used.parameter.index()];
+                let is_own = binders.iter().all(|&binder| protocol[binder].sender == role);
+                if is_own && !protocol[used.parameter].is_given() {
+                    checks[effect.index()].own.push(OwnParameter {
+                        attribute: attribute_of(used.parameter),
+                        position,
+                        binders: binders.iter().copied().map(schema_of).collect(),
+                    });
+                }
+            }
+        }
+        Self { checks }
     }
 
-    pub(super) fn check(
+    pub(super) fn latest_cause(
         &self,
-        agent: &Agent,
-        arrival: &Arrival<'_>,
-        books: &Books<'_>,
-        now: i64,
-        horizon: i64,
-    ) -> Result<(), Rejection> {
-        let Arrival { event, values, .. } = *arrival;
-        let catalog = &agent.deployment.catalog;
-        let name = &catalog.vocabulary[event.schema].name;
-        let stamp = event.time;
-        let skew = self.settings.skew;
-        let refuse = |kind, why: String| {
-            Err(reject(kind, None, format!("`{name}` is stamped {stamp}, {why}")))
-        };
-        if stamp > now.saturating_add_unsigned(skew) {
-            return refuse(
-                RejectionKind::BadStamp,
-                format!("more than {skew} ticks ahead of {now}"),
-            );
-        }
-        // An enactment that has been held since before the stamp cannot have forgotten this message.
-        if stamp < horizon
-            && books.earliest(event.schema, values).is_none_or(|earliest| stamp < earliest)
-        {
-            return refuse(
-                RejectionKind::Forgotten,
-                format!("and what is older than {horizon} has been forgotten"),
-            );
-        }
-        let history = agent.observer.history();
-        for cause in &self.checks[event.schema.index()].causes {
-            let found = if cause.is_beside {
-                arrival.record.and_then(|record| history.event(record, cause.schema))
-            } else {
-                history.first(cause.schema, &catalog.keys(event.schema, values))
-            };
-            if let Some(cause) = found
-                && cause.time > stamp.saturating_add_unsigned(skew)
-            {
-                let cause_name = &catalog.vocabulary[cause.schema].name;
-                return refuse(
-                    RejectionKind::BadStamp,
-                    format!("but it needs `{cause_name}`, which is stamped {}", cause.time),
-                );
-            }
-        }
-        self.check_own(agent, arrival)
+        player: &Player,
+        candidate: Candidate<'_>,
+    ) -> Option<(RecordId, Occurrence)> {
+        let mut latest: Option<(RecordId, Occurrence)> = None;
+        visit(
+            player,
+            candidate,
+            &self.checks[candidate.event.schema.index()].causes,
+            |record, cause| {
+                if latest.is_none_or(|(_, latest)| cause.time > latest.time) {
+                    latest = Some((record, cause));
+                }
+            },
+        );
+        latest
     }
 
-    fn check_own(&self, agent: &Agent, arrival: &Arrival<'_>) -> Result<(), Rejection> {
-        let Arrival { event, values, record, .. } = *arrival;
-        let catalog = &agent.deployment.catalog;
-        let history = agent.observer.history();
-        for &Own { attribute, position, ref binders } in &self.checks[event.schema.index()].own {
-            let Some(value) = values[position] else { continue };
-            if record.and_then(|record| history.open_value(record, attribute)) == Some(value) {
+    pub(super) fn earliest_effect(
+        &self,
+        player: &Player,
+        candidate: Candidate<'_>,
+    ) -> Option<(RecordId, Occurrence)> {
+        let mut earliest: Option<(RecordId, Occurrence)> = None;
+        visit(
+            player,
+            candidate,
+            &self.checks[candidate.event.schema.index()].effects,
+            |record, effect| {
+                if earliest.is_none_or(|(_, earliest)| effect.time < earliest.time) {
+                    earliest = Some((record, effect));
+                }
+            },
+        );
+        earliest
+    }
+
+    /// Refuses a message that cites a value that only this role can bind, and has not.
+    pub(super) fn check_own(
+        &self,
+        player: &Player,
+        candidate: Candidate<'_>,
+    ) -> Result<(), Rejection> {
+        let Candidate { checked, event, values } = candidate;
+        let catalog = &player.deployment.catalog;
+        let history = player.observer.history();
+        for own in &self.checks[event.schema.index()].own {
+            let Some(value) = values[own.position] else { continue };
+            if checked.record.and_then(|record| history.open_value(record, own.attribute))
+                == Some(value)
+            {
                 continue;
             }
             let keys = catalog.keys(event.schema, values);
-            if !binders
-                .iter()
-                .any(|&binder| history.has_event_with(binder, &keys, attribute, value))
-            {
-                let parameter = &catalog.vocabulary[attribute];
-                let cause = format!(
-                    "`{}` cites a `{parameter}` that `{}` never sent",
-                    catalog.vocabulary[event.schema].name,
-                    agent.role()
-                );
+            let has_bound = |&binder: &SchemaId| {
+                history.of(checked.session).has_event_with(binder, &keys, own.attribute, value)
+            };
+            if !own.binders.iter().any(has_bound) {
+                let name = &catalog.vocabulary[event.schema].name;
+                let parameter = &catalog.vocabulary[own.attribute];
+                let cause =
+                    format!("`{name}` cites a `{parameter}` that `{}` never sent", player.role());
                 return Err(reject(RejectionKind::NeverSent, Some(parameter), cause));
             }
         }
@@ -165,30 +162,25 @@ impl Admission {
     }
 }
 
-pub(super) fn check_parties(
-    protocol: &Protocol,
-    parties: &Parties,
-    role: RoleId,
-    name: &str,
-) -> Result<(), Rejection> {
-    let roles = || protocol.roles.iter().map(|role| &role.name);
-    let has_party = |role: &str| {
-        parties.get(role).is_some_and(|party| (1..=LONGEST_NAME).contains(&party.len()))
-    };
-    if parties.iter().len() != protocol.roles.len() || !roles().all(|role| has_party(role)) {
-        let cause = format!(
-            "there must be one party, with a name of 1 to {LONGEST_NAME} bytes, for each of {}",
-            quoted(roles())
-        );
-        return Err(reject(RejectionKind::BadParties, None, cause));
+/// Calls `found` for each event of these relatives that agrees with the candidate's keys.
+fn visit(
+    player: &Player,
+    candidate: Candidate<'_>,
+    relatives: &[Relative],
+    mut found: impl FnMut(RecordId, Occurrence),
+) {
+    let Candidate { checked, event, values } = candidate;
+    let history = player.observer.history();
+    for relative in relatives {
+        if !relative.is_beside {
+            let keys = player.deployment.catalog.keys(event.schema, values);
+            for (record, other) in history.of(checked.session).events_of(relative.schema, &keys) {
+                found(record, other);
+            }
+        } else if let Some(record) = checked.record
+            && let Some(other) = history.event(record, relative.schema)
+        {
+            found(record, other);
+        }
     }
-    let role = &protocol[role].name;
-    if parties.get(role) != Some(name) {
-        return Err(reject(
-            RejectionKind::BadParties,
-            None,
-            format!("this node is `{name}`, who must play `{role}`"),
-        ));
-    }
-    Ok(())
 }

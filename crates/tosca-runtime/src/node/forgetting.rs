@@ -1,70 +1,202 @@
 //! How a node gives memory back.
+//!
+//! Dropping an enactment takes three steps. Its events leave the history. Whatever was kept on their
+//! account goes next: deliveries, refusals, conflicts and charges. Last, a horizon is set, so that a
+//! late repeat does not start the enactment afresh.
 
+use cupid_syntax::Value;
 use tosca_history::{Bindings, named};
-use tosca_types::{Packet, Scope};
+use tosca_rewrite::message_of;
+use tosca_source::{Map, SessionId};
+use tosca_types::{Conflict, Scope};
 
 use super::Node;
-use super::accounts::Label;
-use super::reading::Selection;
-use super::sessions::SessionId;
+use super::disputes::cost_of;
+use super::prices::BYTES_FOR_A_MESSAGE;
+use crate::delivery::Label;
 use crate::entry::Entry;
+use crate::player::Disuse;
 
 impl Node {
-    pub fn forget_finished(&mut self, before: i64) -> usize {
+    pub fn forget_disused(&mut self, disuse: Disuse, before: i64) -> usize {
+        let mut unconfirmed = Map::default();
+        if disuse == Disuse::Idle {
+            unconfirmed = self.keys_of_unconfirmed_notices();
+        }
         let mut count = 0;
-        for id in Vec::from_iter(self.sessions.ids()) {
-            let undelivered = self.outbox.owed_in(id).map(Packet::message);
-            let finished = self.sessions[id].agent.finished(before, undelivered);
-            count += finished.len();
-            self.drop_enactments(id, &finished.concat(), before);
+        let mut dropped = Vec::new();
+        let mut horizon = self.horizons.latest_own_until(before);
+        for session in self.sessions.ids() {
+            let mut busy = self.keys_in_use(session);
+            busy.extend(unconfirmed.swap_remove(&session).into_iter().flatten());
+            let disused = self.player.disused(session, disuse, before, &busy);
+            count += disused.len();
+            let keys = disused.concat();
+            for keys in &keys {
+                let latest = self.player.observer.forget_matching(session, keys);
+                horizon = horizon.max(latest.map(|latest| latest.saturating_add(1)));
+            }
+            if !keys.is_empty() {
+                dropped.push((session, keys));
+            }
+        }
+        // The horizon is journalled first, so that no crash leaves something forgotten without it.
+        if let Some(horizon) = horizon {
+            self.raise_horizon(horizon);
+        }
+        for (session, all_keys) in dropped {
+            let mut labels = Vec::new();
+            for keys in &all_keys {
+                let key = named(keys, &self.player.deployment.catalog.vocabulary);
+                self.note(Some(session), Entry::Forgot { key: &key, horizon: None });
+                labels.push(self.player.deployment.label_of_bindings(keys));
+            }
+            // Without common keys they are all the same, empty label.
+            labels.dedup();
+            for label in labels {
+                self.release(session, &label);
+            }
+            self.close_if_empty(session);
         }
         count
+    }
+
+    fn raise_horizon(&mut self, horizon: i64) {
+        let general = self.horizons.general(self.latest_stamp(self.player.now()));
+        let has_caught_up = self.horizons.latest_own_until(general).is_some();
+        if horizon > general || has_caught_up {
+            self.horizons.set_general(horizon.max(general));
+            self.note(None, Entry::Horizon(horizon.max(general)));
+        }
     }
 
     /// Drops whole enactments, finished or not, with what is undelivered in them.
     pub fn forget(&mut self, scope: &Scope) -> usize {
-        let Selection { sessions, within, label } = self.select(scope);
-        let common = self.deployment.contract.model.common_keys.clone();
+        let Some(selection) = self.select(scope) else { return 0 };
         let mut count = 0;
-        for id in sessions {
-            let mut labels = vec![label.clone()];
-            if label.is_empty() {
-                labels = self.sessions[id].accounts.keys().cloned().collect();
+        for &session in &selection.sessions {
+            let mut labels = vec![selection.label.clone()];
+            if selection.label.is_empty() {
+                let accounts = self.accounts.of(session).into_iter();
+                labels = accounts.map(|account| self.accounts.get(account).label.clone()).collect();
             }
-            let mut doomed = Vec::new();
             for label in labels {
-                let keys: Bindings = common.iter().copied().zip(label.iter().cloned()).collect();
-                if within.iter().all(|pair| keys.contains(pair)) {
-                    self.outbox.abandon(id, &label);
-                    doomed.push(keys);
+                let keys = self.player.deployment.bindings_of_label(&label);
+                if selection.within.iter().all(|pair| keys.contains(pair)) {
+                    self.forget_one(session, label, &keys);
+                    count += 1;
                 }
             }
-            count += doomed.len();
-            // The horizon stays, or dropping one party's enactments would refuse others' messages.
-            self.drop_enactments(id, &doomed, i64::MIN);
+            self.close_if_empty(session);
         }
         count
     }
 
-    /// It moves the horizon past what it drops, but no further than `before`.
-    fn drop_enactments(&mut self, id: SessionId, enactments: &[Bindings], before: i64) {
-        let labels: Vec<_> = enactments.iter().map(|keys| self.label_of(keys)).collect();
-        let Some(latest) = labels.iter().filter_map(|label| self.sessions.release(id, label)).max()
-        else {
-            return;
+    fn forget_one(&mut self, session: SessionId, label: Label, keys: &Bindings) {
+        let latest = self.player.observer.forget_matching(session, keys);
+        let horizon = latest.map(|latest| latest.saturating_add(1));
+        self.release(session, &label);
+        if let Some(horizon) = horizon {
+            self.horizons.set_own(self.sessions.parties(session), label, horizon);
+        }
+        let key = named(keys, &self.player.deployment.catalog.vocabulary);
+        self.note(Some(session), Entry::Forgot { key: &key, horizon });
+    }
+
+    /// The keys of what has yet to be delivered, and of refusals and conflicts yet to be confirmed.
+    fn keys_in_use(&self, session: SessionId) -> Vec<Bindings> {
+        let deployment = &self.player.deployment;
+        let mut keys = Vec::new();
+        for (delivery, _) in self.outbox.owed_under(session, &[]) {
+            keys.push(deployment.keys_of(delivery));
+        }
+        for (delivery, refusal) in self.outbox.refused_under(session, &[]) {
+            if !refusal.is_confirmed() {
+                keys.push(deployment.keys_of(delivery));
+            }
+        }
+        for conflict in
+            self.conflicts.under(session, &[]).filter(|conflict| !conflict.is_confirmed())
+        {
+            keys.push(deployment.keys_in(conflict.first().message()));
+        }
+        keys
+    }
+
+    fn keys_of_unconfirmed_notices(&self) -> Map<SessionId, Vec<Bindings>> {
+        let mut by_session = Map::<SessionId, Vec<Bindings>>::default();
+        for notice in self.notices.unconfirmed() {
+            let keys = self.player.deployment.catalog.bindings(notice.change().key());
+            if let (Some(session), Some(keys)) = (self.sessions.find(notice.parties()), keys) {
+                by_session.entry(session).or_default().push(keys);
+            }
+        }
+        by_session
+    }
+
+    /// Drops what was kept under a label for events that have left the history.
+    fn release(&mut self, session: SessionId, label: &[Value]) {
+        let player = &self.player;
+        self.outbox
+            .abandon(session, label, |delivery| player.event_of(session, delivery).is_none());
+        self.drop_orphaned_conflicts(session, label);
+        if let Some(account) = self.accounts.find(session, label, None) {
+            self.accounts.close(account);
+        }
+        // The account was the whole session's, and other enactments may remain in it.
+        if label.is_empty() {
+            self.open_accounts(session, |_| i64::MIN);
+        }
+    }
+
+    pub(crate) fn drop_orphaned_conflicts(&mut self, session: SessionId, label: &[Value]) {
+        let player = &self.player;
+        let is_gone = |conflict: &Conflict| {
+            let keys = player.deployment.keys_in(conflict.first().message());
+            player.observer.history().of(session).matching(&keys).is_empty()
         };
-        let horizon = latest.saturating_add(1).min(before);
-        if horizon > self.horizon {
-            self.horizon = horizon;
-            self.note(Entry::Horizon(horizon));
+        self.conflicts.abandon(session, label, is_gone);
+    }
+
+    /// Opens the accounts of a session that has none, and charges them for all that it holds.
+    pub(crate) fn open_accounts(&mut self, session: SessionId, horizon_of: impl Fn(&Label) -> i64) {
+        let Self { player, accounts, sessions, conflicts, .. } = self;
+        let history = player.observer.history();
+        let mut events = Vec::new();
+        for record in history.of(session).ids() {
+            events.extend(history.events(record).iter().map(|&event| (record, event)));
         }
-        for keys in enactments {
-            self.sessions[id].agent.forget(&named(keys, &self.deployment.catalog.vocabulary));
+        // Whoever comes first pays for the enactment.
+        events.sort_by_key(|(_, event)| (event.arrival, event.time));
+        for (record, event) in events {
+            let values = player.values(record, event);
+            let label = player.deployment.label_of_event(message_of(event.schema), &values);
+            let found = accounts.find(session, &label, Some(record));
+            let cost = accounts.cost(
+                event.schema,
+                BYTES_FOR_A_MESSAGE + player.bytes_carried(event, &values),
+                found,
+            );
+            let account = found.unwrap_or_else(|| {
+                let horizon = horizon_of(&label);
+                accounts.open(session, label, horizon)
+            });
+            accounts.count(account, event.schema, record);
+            accounts.lower_horizon(account, event.time);
+            if let Some(role) =
+                player.supplying_role(event.carrier).filter(|&role| role != player.role)
+            {
+                accounts.charge(account, sessions.peer(session, role), cost);
+            }
         }
-        if labels.iter().any(Label::is_empty) {
-            self.sessions.recount(id);
+        for conflict in conflicts.under(session, &[]) {
+            let label =
+                player.deployment.label_by_name(|name| conflict.second().message().get(name));
+            let teller = sessions.peer_named(conflict.second().party());
+            let teller = teller.filter(|&teller| sessions.has_peer(session, teller));
+            if let (Some(account), Some(teller)) = (accounts.find(session, &label, None), teller) {
+                accounts.charge(account, teller, cost_of(conflict));
+            }
         }
-        self.collect(id);
-        self.sessions.close_if_empty(id);
     }
 }

@@ -1,51 +1,82 @@
 //! One party in one role, among peers and a network that it does not trust.
 //!
-//! It has an [`Agent`] for each set of parties that it deals with, which keeps their enactments
-//! apart. `admission` and `accounts` decide what reaches an agent, and `outbox` repeats what comes
-//! out of one until it is answered.
+//! A node has one [`Player`] for all the parties that it deals with, and `sessions` keeps their
+//! enactments apart inside it. The other parts each answer one kind of fault:
+//!
+//! | Fault | Part |
+//! |---|---|
+//! | Packets are lost | `outbox` keeps them, and `pacing` repeats them |
+//! | A peer floods it | `accounts` and `prices` |
+//! | A peer lies | `admission` notices, and `conflicts` keeps the evidence |
+//! | A repeat comes after its enactment was forgotten | `horizons` |
+//! | Its caller crashes | `notices` |
+//!
+//! Those parts hold state, and know nothing of each other. `sending`, `receiving`, `disputes`,
+//! `forgetting`, `reading` and `restoring` are the node's methods, which use them together.
 
 mod accounts;
 mod admission;
+mod conflicts;
+mod disputes;
 mod forgetting;
+mod horizons;
+mod notices;
 mod outbox;
+mod pacing;
+mod prices;
 mod reading;
+mod receiving;
+#[cfg(feature = "json")]
+mod restoring;
+mod sending;
 mod sessions;
 mod settings;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bspl_syntax::RoleId;
-use tosca_types::internal::{PacketKind, notice, packet, packet_kind, party, reject};
-use tosca_types::{
-    Message, NodeOutput, Notice, Output, Packet, Parties, Receipt, Rejection, RejectionKind,
-};
+use cupid_eval::Changes;
+use smallvec::SmallVec;
+use tosca_source::{Map, SessionId};
+use tosca_types::internal::{Digest, Edition};
+use tosca_types::{NodeOutput, Notice, Parties};
 
-use crate::agent::Agent;
 use crate::deployment::Deployment;
-use crate::entry::{Entry, Note, Scribe};
+use crate::entry::{Caused, Entry, Note, Writer};
+use crate::player::Player;
+use accounts::Accounts;
 use admission::Admission;
+use conflicts::Conflicts;
+use horizons::Horizons;
+use notices::Notices;
 use outbox::Outbox;
-use sessions::{SessionId, Sessions};
+use pacing::Due;
+use prices::Prices;
+use sessions::Sessions;
 pub use settings::NodeSettings;
 
 #[derive(Clone)]
 pub struct Node {
-    pub(crate) deployment: Arc<Deployment>,
-    pub(crate) role: RoleId,
+    pub(crate) player: Player,
     pub(crate) name: Arc<str>,
+    pub(crate) settings: NodeSettings,
+    edition: Edition,
     admission: Admission,
-    sessions: Sessions,
-    outbox: Outbox,
-    /// The next deadline of each session that has one.
-    deadlines: BTreeSet<(i64, SessionId)>,
-    pub(crate) unconfirmed: BTreeMap<u64, Notice>,
-    pub(crate) next_notice: u64,
-    /// Messages from before this time may have been forgotten.
-    pub(crate) horizon: i64,
-    pub(crate) now: i64,
+    pub(crate) sessions: Sessions,
+    accounts: Accounts,
+    pub(crate) horizons: Horizons,
+    pub(crate) outbox: Outbox,
+    pub(crate) conflicts: Conflicts,
+    pub(crate) notices: Notices,
+    /// The digest that each mismatched party was last reported with.
+    mismatches: Map<Arc<str>, Digest>,
+    /// A line for the journal waits here without its checksum.
     pub(crate) outputs: VecDeque<NodeOutput>,
-    pub(crate) scribe: Option<Scribe>,
+    /// Set by opening a journal.
+    pub(crate) writer: Option<Writer>,
+    /// Empty between calls, and kept for its capacity.
+    changes: Changes,
 }
 
 impl Node {
@@ -56,19 +87,21 @@ impl Node {
         settings: NodeSettings,
     ) -> Self {
         Self {
-            admission: Admission::new(&deployment, role, settings),
-            sessions: Sessions::new(&deployment, role),
+            edition: deployment.edition(),
+            admission: Admission::new(&deployment, role),
+            sessions: Sessions::new(deployment.protocol(), role, name.clone()),
+            accounts: Accounts::new(Prices::new(&deployment, role)),
+            horizons: Horizons::default(),
             outbox: Outbox::new(settings),
-            deadlines: BTreeSet::new(),
-            unconfirmed: BTreeMap::new(),
-            next_notice: 1,
-            horizon: i64::MIN,
-            now: i64::MIN,
+            conflicts: Conflicts::default(),
+            notices: Notices::new(),
+            mismatches: Map::default(),
             outputs: VecDeque::new(),
-            scribe: None,
-            deployment,
-            role,
+            writer: None,
+            changes: Changes::new(),
+            player: Player::new(deployment, role, settings.grace),
             name,
+            settings,
         }
     }
 
@@ -77,221 +110,112 @@ impl Node {
     }
 
     pub fn role(&self) -> &str {
-        &self.deployment.protocol()[self.role].name
+        self.player.role()
     }
 
-    pub fn send(
-        &mut self,
-        now: i64,
-        parties: &Parties,
-        message: &Message,
-    ) -> Result<(), Rejection> {
-        let now = now.max(self.now);
-        let id = self.session(parties)?;
-        let (agent, mut books) = self.sessions.split(id);
-        let sent = agent
-            .send_and(now, message, |event, values, record| books.enter(event, values, record));
-        self.settle(id, now, sent)
-    }
-
-    /// `from` is the party that the transport has authenticated.
-    pub fn receive(&mut self, now: i64, from: &str, packet: &Packet) -> Result<Receipt, Rejection> {
-        let now = now.max(self.now);
-        let message = packet.message();
-        let role = if packet.is_answer() { message.recipient() } else { message.sender() };
-        let Some(from) =
-            role.and_then(|role| party(packet.parties(), role)).filter(|party| ***party == *from)
-        else {
-            let cause = format!(
-                "`{from}` does not play the role that sends this packet of `{}`",
-                message.name()
-            );
-            return Err(reject(RejectionKind::WrongSender, None, cause));
-        };
-        if packet.is_answer() {
-            return Ok(self.take_answer(now, from, packet));
-        }
-        let taken = self.take_message(now, packet);
-        let answer = match &taken {
-            Ok(_) => Some((self.deployment.keys_alone(message), PacketKind::Acknowledgement)),
-            // Room may be made at any time, so the sender should go on trying.
-            Err(rejection) if rejection.kind() == RejectionKind::OverQuota => None,
-            Err(rejection) => Some((
-                self.deployment.keys_alone(message),
-                PacketKind::Refusal(Box::new(rejection.clone())),
-            )),
-        };
-        if let Some((message, kind)) = answer {
-            let packet = self::packet(packet.parties().clone(), message, kind);
-            self.outputs.push_back(NodeOutput::Transmit { to: from.clone(), packet });
-        }
-        taken
-    }
-
-    fn take_message(&mut self, now: i64, packet: &Packet) -> Result<Receipt, Rejection> {
-        if packet.message().stamp().is_none() {
-            let cause = format!("this `{}` has no stamp", packet.message().name());
-            return Err(reject(RejectionKind::BadStamp, None, cause));
-        }
-        let id = self.session(packet.parties())?;
-        let (agent, mut books) = self.sessions.split(id);
-        let taken = agent.receive_if(now, packet.message(), &mut |agent, arrival| {
-            self.admission.check(agent, arrival, &books, now, self.horizon)?;
-            books.admit(arrival, self.admission.settings.quota)
-        });
-        self.settle(id, now, taken)
-    }
-
-    fn take_answer(&mut self, now: i64, from: &Arc<str>, answer: &Packet) -> Receipt {
-        let Some(id) = self.sessions.find(answer.parties()) else { return Receipt::Duplicate };
-        let transmission = self.deployment.transmission(answer.message());
-        let Some(sent) =
-            transmission.and_then(|transmission| self.outbox.answer(now, id, transmission))
-        else {
-            return Receipt::Duplicate;
-        };
-        let line = self.sessions[id].agent.line(Entry::Transmitted(sent.message()));
-        // The refusal goes first, so that after a crash it is at worst earned and reported again.
-        if let PacketKind::Refusal(rejection) = packet_kind(answer) {
-            self.outputs.push_back(NodeOutput::Refused {
-                by: from.clone(),
-                packet: sent,
-                rejection: (**rejection).clone(),
-            });
-        }
-        self.outputs.extend(line.map(NodeOutput::Journal));
-        self.advance(now);
-        Receipt::New
-    }
-
-    /// The session of some parties, ready to act. If it is new, [`Node::settle`] may close it again.
-    fn session(&mut self, parties: &Parties) -> Result<SessionId, Rejection> {
-        let id = match self.sessions.find(parties) {
-            Some(id) => id,
-            None => {
-                let agent = self.fresh_agent(parties)?;
-                self.sessions.open(parties, agent)
-            }
-        };
-        self.sessions[id].agent.seat_at(self.next_notice);
-        Ok(id)
-    }
-
-    pub(crate) fn fresh_agent(&self, parties: &Parties) -> Result<Agent, Rejection> {
-        admission::check_parties(self.deployment.protocol(), parties, self.role, &self.name)?;
-        Ok(Agent::seated(
-            self.deployment.clone(),
-            self.role,
-            self.admission.settings.grace,
-            parties,
-            self.scribe,
-        ))
-    }
-
-    fn settle<T>(
-        &mut self,
-        id: SessionId,
-        now: i64,
-        outcome: Result<T, Rejection>,
-    ) -> Result<T, Rejection> {
-        if outcome.is_ok() {
-            self.now = now;
-            self.collect(id);
-            self.advance(now);
-        }
-        self.sessions.close_if_empty(id);
-        outcome
-    }
-
-    /// Takes over the outputs of a session's agent, and its next deadline.
-    fn collect(&mut self, id: SessionId) {
-        let session = &mut self.sessions[id];
-        while let Some(output) = session.agent.outputs.pop_front() {
-            self.outputs.push_back(match output {
-                Output::Journal(text) => NodeOutput::Journal(text),
-                Output::Change(change) => {
-                    let notice = notice(self.next_notice, session.parties.clone(), change);
-                    self.next_notice += 1;
-                    self.unconfirmed.insert(notice.number(), notice.clone());
-                    NodeOutput::Change(notice)
-                }
-                Output::Transmit { message, .. } => {
-                    let packet = Packet::new(session.parties.clone(), message);
-                    let to = self.outbox.owe(self.now, self.now, id, &packet, &self.deployment);
-                    NodeOutput::Transmit { to, packet }
-                }
-                _ => unreachable!("an agent has no other outputs"),
-            });
-        }
-        let deadline = session.agent.observer.engine().next_deadline();
-        if deadline != session.deadline {
-            if let Some(previous) = std::mem::replace(&mut session.deadline, deadline) {
-                self.deadlines.remove(&(previous, id));
-            }
-            self.deadlines.extend(deadline.map(|deadline| (deadline, id)));
-        }
-    }
-
-    pub fn advance(&mut self, now: i64) {
-        self.now = self.now.max(now);
-        while let Some(&(deadline, id)) = self.deadlines.first()
-            && deadline <= self.now
-        {
-            self.sessions[id].agent.seat_at(self.next_notice);
-            self.sessions[id].agent.advance(self.now);
-            self.collect(id);
-        }
-        self.outbox.repeat(self.now, &mut self.outputs);
+    pub fn advance(&mut self, reading: i64) {
+        let now = self.read_clock(reading);
+        self.pass_time(now);
     }
 
     pub fn next_deadline(&self) -> Option<i64> {
-        self.deadlines
-            .first()
-            .map(|first| first.0)
-            .into_iter()
-            .chain(self.outbox.next_round())
-            .min()
+        let deadline = self.player.engine().next_deadline();
+        deadline.into_iter().chain(self.outbox.pacing.next_due()).min()
     }
 
     pub fn next_output(&mut self) -> Option<NodeOutput> {
-        self.outputs.pop_front()
+        match (self.outputs.pop_front()?, &mut self.writer) {
+            (NodeOutput::Journal(draft), Some(writer)) => {
+                Some(NodeOutput::Journal(writer.seal(draft)))
+            }
+            (output, _) => Some(output),
+        }
     }
 
     pub fn confirm(&mut self, number: u64) {
-        if self.unconfirmed.remove(&number).is_some() {
-            self.note(Entry::Confirmed(number));
+        if self.notices.confirm(number, &self.player.deployment) {
+            self.note(None, Entry::Confirmed(number));
         }
     }
 
-    fn note(&mut self, entry: Entry<'_>) {
-        let note = Note { now: self.now, entry, changes: &[], seat: None };
-        self.outputs
-            .extend(self.scribe.map(|scribe| NodeOutput::Journal(scribe(&self.deployment, &note))));
-    }
-
-    /// Takes in an agent that was restored from the journal, with what it has yet to deliver.
-    #[cfg(feature = "json")]
-    pub(crate) fn adopt(&mut self, parties: &Parties, agent: Agent, undelivered: Vec<Message>) {
-        let id = self.sessions.open(parties, agent);
-        self.sessions.recount(id);
-        for message in undelivered {
-            self.outbox.owe(
-                self.now,
-                i64::MIN,
-                id,
-                &Packet::new(parties.clone(), message),
-                &self.deployment,
-            );
+    /// The time to act at, given a reading of the clock.
+    ///
+    /// A reading that is a little behind the node's time is taken for jitter, and ignored. One that
+    /// is further behind than clocks may differ shows that the node's time was false, so the node
+    /// goes back, and retracts what only that time had brought about.
+    fn read_clock(&mut self, reading: i64) -> i64 {
+        if !self.player.has_come_back(reading, self.settings.skew) {
+            return reading.max(self.player.now());
         }
-        self.collect(id);
-        self.sessions.close_if_empty(id);
+        let from = self.player.now();
+        self.player.observer.rewind(reading);
+        self.outbox.pacing.start_over(reading);
+        let notices = self.infer(reading);
+        self.note_with(None, Entry::Rewound, &notices);
+        self.outputs.push_back(NodeOutput::ClockJump { from, to: reading });
+        self.report(notices);
+        reading
     }
 
-    /// Each agent, with what it has yet to deliver.
-    #[cfg(feature = "json")]
-    pub(crate) fn agents(&self) -> impl Iterator<Item = (&Agent, impl Iterator<Item = &Message>)> {
-        self.sessions
-            .ids()
-            .map(|id| (&self.sessions[id].agent, self.outbox.owed_in(id).map(Packet::message)))
+    /// Reports the deadlines that have passed by `now`, and repeats the packets that are due.
+    fn pass_time(&mut self, now: i64) {
+        let notices = self.infer(now);
+        if !notices.is_empty() {
+            self.note_with(None, Entry::Advanced, &notices);
+            self.report(notices);
+        }
+        for due in self.outbox.pacing.due(now) {
+            self.outputs.push_back(match due {
+                Due::Packet(peer, packet) => {
+                    NodeOutput::Transmit { to: self.sessions.name(peer).clone(), packet }
+                }
+                Due::Silent(peer) => NodeOutput::Silent { party: self.sessions.name(peer).clone() },
+            });
+        }
+    }
+
+    /// Brings the commitment states up to `now`, and numbers each change.
+    fn infer(&mut self, now: i64) -> SmallVec<[Notice; 2]> {
+        let mut changes = std::mem::take(&mut self.changes);
+        self.player.observer.advance(now, &mut changes);
+        let mut notices = SmallVec::new();
+        for (session, change) in changes.drain(..) {
+            let is_disputed = self.is_key_disputed(session, change.key());
+            notices.push(self.notices.add(
+                self.sessions.parties(session).clone(),
+                change,
+                is_disputed,
+            ));
+        }
+        self.changes = changes;
+        notices
+    }
+
+    fn report(&mut self, notices: SmallVec<[Notice; 2]>) {
+        self.outputs.extend(notices.into_iter().map(NodeOutput::Change));
+    }
+
+    fn note(&mut self, session: Option<SessionId>, entry: Entry<'_>) {
+        self.note_with(session, entry, &[]);
+    }
+
+    fn note_with(&mut self, session: Option<SessionId>, entry: Entry<'_>, notices: &[Notice]) {
+        if let Some(writer) = &self.writer {
+            let parties: Option<&Parties> = session.map(|session| self.sessions.parties(session));
+            let note = Note { entry, parties, caused: Caused::Notices(notices) };
+            self.outputs.push_back(NodeOutput::Journal(writer.draft(&self.player, &note)));
+        }
+    }
+
+    /// A session is opened before its first message is checked, and must go if that is refused.
+    fn close_if_empty(&mut self, session: SessionId) {
+        if self.accounts.has_none(session) {
+            self.sessions.close(session);
+        }
+    }
+
+    /// The latest stamp that a message can honestly have at the time `now`.
+    pub(crate) fn latest_stamp(&self, now: i64) -> i64 {
+        now.saturating_add_unsigned(self.settings.skew)
     }
 }

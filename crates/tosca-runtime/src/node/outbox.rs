@@ -1,222 +1,157 @@
-//! What a node has sent and nobody has answered, and when to send it again.
+//! What a node has sent and not got across.
 //!
-//! Each party has a queue, and *rounds* in which the packets at its front are sent again. Every
-//! round without an answer doubles the wait and halves the number of packets. So a party that never
-//! answers ends up costing one packet for each longest wait.
+//! A delivery is *owed* from when it is first sent until its recipient answers for good. After an
+//! acknowledgement it is gone. After a refusal it is kept with the reason, until the caller has it
+//! tried again or its enactment is forgotten.
+//!
+//! Both lists are sorted by session and then by keys, so that one enactment is a range of each.
+//! When to repeat what is owed is up to [`Pacing`].
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::sync::Arc;
+use std::collections::BTreeMap;
 
 use cupid_syntax::Value;
-use tosca_source::Map;
-use tosca_types::internal::party;
-use tosca_types::{NodeOutput, Packet};
+use tosca_source::SessionId;
+use tosca_types::{Packet, Refusal};
 
-use super::sessions::SessionId;
+use super::pacing::{Pacing, Ticket};
+use super::sessions::PeerId;
 use super::settings::NodeSettings;
-use crate::deployment::Deployment;
-use crate::transmission::Transmission;
+use crate::delivery::Delivery;
 
-/// The most packets that one round sends to one party.
-const WIDEST_ROUND: usize = 1_024;
-
-type Id = (SessionId, Transmission);
+/// A delivery among particular parties.
+pub(crate) type Errand = (SessionId, Delivery);
 
 #[derive(Clone)]
-pub(super) struct Outbox {
-    settings: NodeSettings,
-    /// In this order an enactment's packets lie together.
-    owed: BTreeMap<Id, Owed>,
-    queues: Map<Arc<str>, Queue>,
-    rounds: BTreeSet<(i64, Arc<str>)>,
-    next_place: u64,
-}
-
-#[derive(Clone)]
-struct Owed {
-    packet: Packet,
-    to: Arc<str>,
-    place: u64,
-}
-
-#[derive(Clone)]
-struct Queue {
-    /// By place: each packet, and when it was last sent.
-    waiting: BTreeMap<u64, (Id, i64)>,
-    next_round: i64,
-    unanswered_rounds: u32,
-    /// The last answer, or when there was first something to answer. `None` once it is reported.
-    silent_since: Option<i64>,
+pub(crate) struct Outbox {
+    owed: BTreeMap<Errand, Ticket>,
+    refused: BTreeMap<Errand, Refusal>,
+    pub(super) pacing: Pacing<Packet>,
 }
 
 impl Outbox {
     pub(super) fn new(settings: NodeSettings) -> Self {
-        Self {
-            settings,
-            owed: BTreeMap::new(),
-            queues: Map::default(),
-            rounds: BTreeSet::new(),
-            next_place: 0,
-        }
+        Self { owed: BTreeMap::new(), refused: BTreeMap::new(), pacing: Pacing::new(settings) }
     }
 
-    fn after(&self, time: i64, unanswered_rounds: u32) -> i64 {
-        let NodeSettings { first_retry, longest_retry, .. } = self.settings;
-        let wait = first_retry.max(1).saturating_mul(2_u64.saturating_pow(unanswered_rounds));
-        time.saturating_add_unsigned(wait.min(longest_retry).max(1))
-    }
-
-    /// Keeps a packet that was last sent at `sent`. Returns the party that it is for.
+    /// It takes the place of any earlier packet or refusal for the same errand.
     pub(super) fn owe(
         &mut self,
         now: i64,
-        sent: i64,
-        session: SessionId,
-        packet: &Packet,
-        deployment: &Deployment,
-    ) -> Arc<str> {
-        let to = packet.role().and_then(|role| party(packet.parties(), role));
-        let (Some(to), Some(transmission)) = (to, deployment.transmission(packet.message())) else {
-            unreachable!("a node transmits only what its deployment made")
-        };
-        let id = (session, transmission);
-        let place = self.next_place;
-        self.next_place += 1;
-        let next_round = self.after(sent, 0).max(now);
-        let queue = self.queues.entry(to.clone()).or_insert_with(|| {
-            self.rounds.insert((next_round, to.clone()));
-            Queue { waiting: BTreeMap::new(), next_round, unanswered_rounds: 0, silent_since: None }
-        });
-        if queue.waiting.is_empty() {
-            queue.unanswered_rounds = 0;
-            // After a restart the time is not known until the first round.
-            queue.silent_since = Some(if sent == now { now } else { i64::MAX });
-        }
-        queue.waiting.insert(place, (id.clone(), sent));
-        if let Some(earlier) =
-            self.owed.insert(id, Owed { packet: packet.clone(), to: to.clone(), place })
-        {
-            queue.waiting.remove(&earlier.place);
-        }
-        to.clone()
-    }
-
-    /// The packet that an answer settles, unless it is settled already.
-    pub(super) fn answer(
-        &mut self,
-        now: i64,
-        session: SessionId,
-        transmission: Transmission,
-    ) -> Option<Packet> {
-        let Owed { packet, to, .. } = self.remove(&(session, transmission))?;
-        let soon = self.after(now, 0);
-        if let Some(queue) = self.queues.get_mut(&to) {
-            queue.unanswered_rounds = 0;
-            queue.silent_since = Some(now);
-            if soon < queue.next_round {
-                self.rounds.remove(&(std::mem::replace(&mut queue.next_round, soon), to.clone()));
-                self.rounds.insert((soon, to));
-            }
-        }
-        Some(packet)
-    }
-
-    fn remove(&mut self, id: &Id) -> Option<Owed> {
-        let owed = self.owed.remove(id)?;
-        // An empty queue stays until its round, since a busy party is soon sent more.
-        self.queues[&owed.to].waiting.remove(&owed.place);
-        Some(owed)
-    }
-
-    /// Gives up on the packets of one enactment.
-    pub(super) fn abandon(&mut self, session: SessionId, label: &[Value]) {
-        let ids: Vec<_> = self.under(session, label).map(|(id, _)| id.clone()).collect();
-        for id in &ids {
-            self.remove(id);
+        sent: Option<i64>,
+        errand: Errand,
+        to: PeerId,
+        packet: Packet,
+    ) {
+        self.refused.remove(&errand);
+        let ticket = self.pacing.add(now, sent, to, packet);
+        if let Some(earlier) = self.owed.insert(errand, ticket) {
+            self.pacing.remove(earlier);
         }
     }
 
-    fn under(&self, session: SessionId, label: &[Value]) -> impl Iterator<Item = (&Id, &Owed)> {
-        let from_first = self.owed.range((session, Transmission::first_under(label))..);
-        from_first.take_while(move |((own, transmission), _)| {
-            *own == session && transmission.keys.starts_with(label)
-        })
+    pub(super) fn ticket(&self, errand: &Errand) -> Option<Ticket> {
+        self.owed.get(errand).copied()
     }
 
-    /// The packets of one enactment, or with an empty label of a whole session.
+    #[cfg(feature = "json")]
+    pub(crate) fn is_owed(&self, errand: &Errand) -> bool {
+        self.owed.contains_key(errand)
+    }
+
+    /// Stops repeating a packet that has been answered for good.
+    pub(super) fn settle(&mut self, now: i64, errand: &Errand, ticket: Ticket) -> Packet {
+        self.owed.remove(errand);
+        self.pacing.answered(now, ticket)
+    }
+
+    pub(crate) fn refusal(&self, errand: &Errand) -> Option<&Refusal> {
+        self.refused.get(errand)
+    }
+
+    pub(super) fn set_refusal(&mut self, errand: Errand, refusal: Refusal) {
+        self.refused.insert(errand, refusal);
+    }
+
+    /// What is owed in one enactment, or with an empty label in a whole session.
     pub(super) fn owed_under(
         &self,
         session: SessionId,
         label: &[Value],
-    ) -> impl Iterator<Item = &Packet> {
-        self.under(session, label).map(|(_, owed)| &owed.packet)
+    ) -> impl Iterator<Item = (&Delivery, &Packet)> {
+        under(&self.owed, session, label)
+            .map(|(delivery, &ticket)| (delivery, self.pacing.packet(ticket)))
     }
 
-    pub(super) fn owed_in(&self, session: SessionId) -> impl Iterator<Item = &Packet> {
-        self.owed_under(session, &[])
+    /// Likewise what was refused.
+    pub(super) fn refused_under(
+        &self,
+        session: SessionId,
+        label: &[Value],
+    ) -> impl Iterator<Item = (&Delivery, &Refusal)> {
+        under(&self.refused, session, label)
     }
 
-    pub(super) fn next_round(&self) -> Option<i64> {
-        self.first_round().filter(|_| !self.owed.is_empty())
+    pub(super) fn has_refusals(&self) -> bool {
+        !self.refused.is_empty()
     }
 
-    fn first_round(&self) -> Option<i64> {
-        // At the end of time there is no later round to wait for.
-        self.rounds.first().map(|round| round.0).filter(|&due| due < i64::MAX)
-    }
-
-    /// Plays each round that is due.
-    pub(super) fn repeat(&mut self, now: i64, outputs: &mut VecDeque<NodeOutput>) {
-        while self.first_round().is_some_and(|due| due <= now) {
-            let Some((_, party)) = self.rounds.pop_first() else { break };
-            if self.queues[&party].waiting.is_empty() {
-                self.queues.swap_remove(&party);
-                continue;
-            }
-            let has_sent = self.send_again(now, &party, outputs);
-            let unanswered_rounds =
-                self.queues[&party].unanswered_rounds.saturating_add(has_sent.into());
-            let next_round = self.after(now, unanswered_rounds);
-            let queue = &mut self.queues[&party];
-            queue.unanswered_rounds = unanswered_rounds;
-            queue.next_round = next_round;
-            queue.silent_since = queue.silent_since.map(|since| since.min(now));
-            if queue
-                .silent_since
-                .take_if(|since| since.saturating_add_unsigned(self.settings.patience) <= now)
-                .is_some()
-            {
-                outputs.push_back(NodeOutput::Silent { party: party.clone() });
-            }
-            self.rounds.insert((next_round, party));
-        }
-    }
-
-    /// Sends the packets that have waited longest, and puts them at the back.
-    fn send_again(
+    /// Drops each delivery under the label whose message `is_gone`, whether it is owed or refused.
+    pub(super) fn abandon(
         &mut self,
-        now: i64,
-        party: &Arc<str>,
-        outputs: &mut VecDeque<NodeOutput>,
-    ) -> bool {
-        let first_wait = self.after(0, 0);
-        let queue = &mut self.queues[party];
-        let width = WIDEST_ROUND.checked_shr(queue.unanswered_rounds).unwrap_or(0).max(1);
-        let before = outputs.len();
-        while outputs.len() - before < width
-            && let Some(front) = queue
-                .waiting
-                .first_entry()
-                .filter(|front| front.get().1.saturating_add(first_wait) <= now)
-        {
-            let (id, _) = front.remove();
-            let Some(owed) = self.owed.get_mut(&id) else { unreachable!("what waits is owed") };
-            owed.place = self.next_place;
-            self.next_place += 1;
-            outputs
-                .push_back(NodeOutput::Transmit { to: party.clone(), packet: owed.packet.clone() });
-            queue.waiting.insert(owed.place, (id, now));
+        session: SessionId,
+        label: &[Value],
+        is_gone: impl Fn(&Delivery) -> bool,
+    ) {
+        let owed = under(&self.owed, session, label).map(|entry| entry.0);
+        let refused = under(&self.refused, session, label).map(|entry| entry.0);
+        let gone: Vec<_> =
+            owed.chain(refused).filter(|delivery| is_gone(delivery)).cloned().collect();
+        for delivery in gone {
+            let errand = (session, delivery);
+            self.refused.remove(&errand);
+            if let Some(ticket) = self.owed.remove(&errand) {
+                self.pacing.remove(ticket);
+            }
         }
-        outputs.len() > before
+    }
+}
+
+fn under<'m, T>(
+    map: &'m BTreeMap<Errand, T>,
+    session: SessionId,
+    label: &[Value],
+) -> impl Iterator<Item = (&'m Delivery, &'m T)> {
+    let from_first = map.range((session, Delivery::first_under(label))..);
+    from_first
+        .take_while(move |((own, delivery), _)| *own == session && delivery.keys.starts_with(label))
+        .map(|((_, delivery), item)| (delivery, item))
+}
+
+#[cfg(test)]
+mod tests {
+    use cupid_syntax::Value;
+    use cupid_syntax::time::Tick;
+    use tosca_source::SessionId;
+    use tosca_types::{Message, Packet, Parties};
+
+    use super::{NodeSettings, Outbox, PeerId};
+    use crate::fixtures::{message, shop};
+
+    #[test]
+    fn abandoning_an_order_takes_its_lines_and_no_other_order() {
+        let shop = shop();
+        let (add, seller) = (message(&shop, "add"), shop.role("Seller").unwrap());
+        let session = SessionId::new(1);
+        let mut outbox = Outbox::new(NodeSettings::new(Tick::default()));
+        let packet = Packet::new(Parties::new([("Buyer", "north")]), Message::new("add"));
+        for (order, line) in [(1, 1), (2, 1), (2, 2), (3, 1)] {
+            let delivery = shop.delivery(add, &[Some(&order.into()), Some(&line.into())], seller);
+            outbox.owe(0, Some(0), (session, delivery), PeerId::new(0), packet.clone());
+        }
+        outbox.abandon(session, &[Value::from(2)], |_| true);
+        let orders: Vec<_> =
+            outbox.owed_under(session, &[]).map(|(delivery, _)| delivery.keys[0].clone()).collect();
+        assert_eq!(orders, [Value::from(1), Value::from(3)]);
+        assert_eq!(outbox.pacing.due(1).len(), 2);
     }
 }

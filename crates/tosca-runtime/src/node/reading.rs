@@ -1,15 +1,20 @@
 //! Reading a node, by key or by party.
+//!
+//! Each reading first turns its scope into a [`Selection`], by way of an index, and then asks the
+//! player about each selected session. So a question about one party or one order does not visit
+//! the others.
 
 use tosca_history::Bindings;
+use tosca_source::text::quoted;
+use tosca_source::{Code, Problem, SessionId};
 use tosca_types::internal::{StandingParts, among, scope_parts, standing};
 use tosca_types::{
-    Draft, Instance, Key, Message, Notice, Obligation, Packet, Parties, Scope, Standing,
+    Claim, Conflict, Draft, Instance, Key, Message, Notice, Obligation, Packet, Parties, Refusal,
+    Scope, Standing,
 };
 
 use super::Node;
-use super::accounts::Label;
-use super::sessions::SessionId;
-use crate::agent::Agent;
+use crate::delivery::{Delivery, Label};
 
 /// A scope, resolved.
 pub(super) struct Selection {
@@ -21,134 +26,199 @@ pub(super) struct Selection {
 }
 
 impl Node {
-    pub(super) fn select(&self, scope: &Scope) -> Selection {
+    /// Fails if the scope names a parameter or a role that the protocol lacks.
+    pub fn check_scope(&self, scope: &Scope) -> Result<(), Problem> {
+        let deployment = &self.player.deployment;
         let scope = scope_parts(scope);
-        let within = scope
-            .key
-            .as_ref()
-            .map_or(Some(Bindings::new()), |key| self.deployment.catalog.bindings(key));
-        let Some(within) = within else {
-            return Selection {
-                sessions: Vec::new(),
-                within: Bindings::new(),
-                label: Label::new(),
-            };
+        if let Some(key) = &scope.key {
+            deployment.check_key(key)?;
+        }
+        let Some(parties) = &scope.parties else { return Ok(()) };
+        for (role, _) in parties.iter() {
+            deployment.role(role)?;
+        }
+        let roles = deployment.role_ids.keys();
+        if parties.iter().len() != roles.len() {
+            let text = format!("`parties` must name one party for each of {}", quoted(roles));
+            return Err(Problem::error(Code::UnknownRole, text));
+        }
+        Ok(())
+    }
+
+    /// Whether the scope gives the name of a role where a party belongs. Parties may be named after
+    /// their roles, so this is assumed only if the node is not, and knows no such party.
+    fn takes_role_for_party(&self, scope: &Scope) -> bool {
+        let scope = scope_parts(scope);
+        let among = scope.parties.iter().flat_map(|parties| parties.iter().map(|pair| pair.1));
+        let is_only_a_role = |name: &str| {
+            self.player.deployment.role_ids.contains_key(name)
+                && self.sessions.peer_named(name).is_none()
         };
-        let label = self.label_of(&within);
-        let of_party = scope.party.as_ref().map(|party| self.sessions.with_party(party));
-        let mut sessions: Vec<_> = match (&scope.parties, of_party) {
+        self.name() != self.role()
+            && scope.party.as_deref().into_iter().chain(among).any(is_only_a_role)
+    }
+
+    /// Nothing is selected by a key that names a parameter that the protocol lacks.
+    pub(super) fn select(&self, scope: &Scope) -> Option<Selection> {
+        let scope = scope_parts(scope);
+        let deployment = &self.player.deployment;
+        let within = match &scope.key {
+            Some(key) => deployment.contract.catalog().bindings(key)?,
+            None => Bindings::new(),
+        };
+        let label = deployment.label_of_bindings(&within);
+        let peer = match &scope.party {
+            Some(name) => Some(self.sessions.peer_named(name)?),
+            None => None,
+        };
+        let mut sessions: Vec<_> = match (&scope.parties, peer) {
             (Some(parties), _) => self.sessions.find(parties).into_iter().collect(),
-            (None, Some(of_party))
-                if label.is_empty() || of_party.len() < self.sessions.with_label(&label).len() =>
-            {
-                of_party.copied().collect()
+            (None, Some(peer)) if label.is_empty() => self.sessions.with_peer(peer).collect(),
+            (None, None) if label.is_empty() => self.sessions.ids(),
+            (None, None) => self.accounts.sessions_with(&label).collect(),
+            (None, Some(peer)) => {
+                shorter(self.sessions.with_peer(peer), self.accounts.sessions_with(&label))
             }
-            _ if label.is_empty() => self.sessions.ids().collect(),
-            _ => self.sessions.with_label(&label).to_vec(),
         };
-        sessions.retain(|&id| {
-            let session = &self.sessions[id];
-            let has_party = |party: &str| session.parties.iter().any(|pair| pair.1 == party);
-            scope.party.as_deref().is_none_or(has_party)
-                && (label.is_empty() || session.accounts.contains_key(&label))
+        sessions.retain(|&session| {
+            peer.is_none_or(|peer| self.sessions.has_peer(session, peer))
+                && (label.is_empty() || self.accounts.find(session, &label, None).is_some())
         });
-        sessions.sort_unstable_by_key(|&id| &self.sessions[id].parties);
-        Selection { sessions, within, label }
+        sessions.sort_unstable_by_key(|&session| self.sessions.parties(session));
+        Some(Selection { sessions, within, label })
     }
 
-    pub(super) fn label_of(&self, within: &Bindings) -> Label {
-        let value = |key| Some(within.iter().find(|pair| pair.0 == key)?.1.clone());
-        self.deployment
-            .contract
-            .model
-            .common_keys
-            .iter()
-            .copied()
-            .map(value)
-            .collect::<Option<_>>()
-            .unwrap_or_default()
+    /// Asks each selected session.
+    fn gather<T>(&self, scope: &Scope, ask: impl Fn(SessionId, &Selection) -> Vec<T>) -> Vec<T> {
+        let Some(selection) = self.select(scope) else { return Vec::new() };
+        selection.sessions.iter().flat_map(|&session| ask(session, &selection)).collect()
     }
 
-    fn read<T>(
+    /// Likewise, and pairs each answer with the parties of its session.
+    fn gather_with_parties<T>(
         &self,
         scope: &Scope,
-        of: impl Fn(&Agent, &Bindings) -> Vec<T>,
+        ask: impl Fn(SessionId, &Bindings) -> Vec<T>,
     ) -> Vec<(Parties, T)> {
-        let Selection { sessions, within, .. } = self.select(scope);
-        let mut found = Vec::new();
-        for session in sessions.into_iter().map(|id| &self.sessions[id]) {
-            found.extend(
-                of(&session.agent, &within).into_iter().map(|item| (session.parties.clone(), item)),
-            );
-        }
-        found
+        self.gather(scope, |session, selection| {
+            let parties = self.sessions.parties(session);
+            ask(session, &selection.within)
+                .into_iter()
+                .map(|item| (parties.clone(), item))
+                .collect()
+        })
     }
 
     pub fn history(&self, scope: &Scope) -> Vec<(Parties, Message)> {
-        self.read(scope, |agent, within| agent.history(within))
+        self.gather_with_parties(scope, |session, within| self.player.history(session, within))
+    }
+
+    pub fn provenance(&self, scope: &Scope) -> Vec<(Parties, Claim)> {
+        self.gather_with_parties(scope, |session, within| {
+            self.player.provenance(session, within, Some(self.sessions.parties(session)))
+        })
     }
 
     pub fn enabled(&self, scope: &Scope) -> Vec<(Parties, Draft)> {
-        self.read(scope, |agent, within| agent.sender().enabled(within))
+        self.gather_with_parties(scope, |session, within| {
+            self.player.sender(session).enabled(within)
+        })
     }
 
     pub fn instances(&self, scope: &Scope) -> Vec<(Parties, Instance)> {
-        self.read(scope, |agent, within| agent.observer.engine().instances(within))
+        self.gather_with_parties(scope, |session, within| {
+            self.player.engine().instances(session, within)
+        })
     }
 
     pub fn obligations(&self, scope: &Scope) -> Vec<(Parties, Obligation)> {
-        let by_role = self.read(scope, |agent, within| agent.observer.engine().obligations(within));
-        let mut all: Vec<_> = by_role
-            .into_iter()
-            .map(|(parties, owed)| (parties.clone(), among(owed, &parties)))
-            .collect();
+        let mut all = self.gather_with_parties(scope, |session, within| {
+            let mut owed = Vec::new();
+            for by_role in self.player.engine().obligations(session, within) {
+                let is_disputed = self.is_key_disputed(session, by_role.key());
+                owed.push(among(by_role, self.sessions.parties(session), is_disputed));
+            }
+            owed
+        });
         all.sort_by_key(|(_, owed)| owed.deadline().unwrap_or(i64::MAX));
         all
     }
 
     pub fn undelivered(&self, scope: &Scope) -> Vec<Packet> {
-        let Selection { sessions, label, .. } = self.select(scope);
-        let has_key = |packet: &&Packet| {
-            scope_parts(scope)
-                .key
-                .as_ref()
-                .is_none_or(|key| self.deployment.lies_under(packet.message(), key))
+        self.gather(scope, |session, selection| {
+            let owed = self.outbox.owed_under(session, &selection.label);
+            owed.filter(|(delivery, _)| self.is_selected(delivery, selection))
+                .map(|(_, packet)| packet.clone())
+                .collect()
+        })
+    }
+
+    pub fn refusals(&self, scope: &Scope) -> Vec<Refusal> {
+        self.gather(scope, |session, selection| {
+            let refused = self.outbox.refused_under(session, &selection.label);
+            refused
+                .filter(|(delivery, _)| self.is_selected(delivery, selection))
+                .map(|(_, refusal)| refusal.clone())
+                .collect()
+        })
+    }
+
+    fn is_selected(&self, delivery: &Delivery, selection: &Selection) -> bool {
+        let keys = self.player.deployment.keys_of(delivery);
+        selection.within.iter().all(|pair| keys.contains(pair))
+    }
+
+    pub fn conflicts(&self, scope: &Scope) -> Vec<Conflict> {
+        let key = &scope_parts(scope).key;
+        let has_key = |claim: &Claim| {
+            key.iter()
+                .flat_map(Key::values)
+                .all(|(name, value)| claim.message().get(name) == Some(value))
         };
-        sessions
-            .into_iter()
-            .flat_map(|id| self.outbox.owed_under(id, &label))
-            .filter(has_key)
-            .cloned()
-            .collect()
+        self.gather(scope, |session, selection| {
+            let held = self.conflicts.under(session, &selection.label);
+            held.filter(|conflict| has_key(conflict.first()) || has_key(conflict.second()))
+                .cloned()
+                .collect()
+        })
     }
 
     pub fn enactment_of(&self, message: &Message) -> Option<Key> {
-        self.deployment.enactment_of(message)
+        self.player.deployment.enactment_of(message)
     }
 
     pub fn unconfirmed(&self) -> impl Iterator<Item = &Notice> {
-        self.unconfirmed.values()
+        self.notices.unconfirmed()
     }
 
     pub fn standing(&self, scope: &Scope) -> Standing {
-        let Selection { sessions, within, .. } = self.select(scope);
-        let common = &self.deployment.contract.model.common_keys;
         let mut all = StandingParts {
+            is_misnamed: self.check_scope(scope).is_err() || self.takes_role_for_party(scope),
             is_delivering: !self.undelivered(scope).is_empty(),
             ..StandingParts::default()
         };
-        for session in sessions.into_iter().map(|id| &self.sessions[id]) {
-            // Another enactment can always begin, so only those that are held are asked.
-            let held = session.accounts.keys().filter(|_| within.is_empty());
-            let held =
-                held.map(|label| common.iter().copied().zip(label.iter().cloned()).collect());
-            for keys in held.chain((!within.is_empty()).then(|| within.clone())) {
-                let one = session.agent.standing(&keys);
-                all.can_send |= one.can_send;
-                all.may_receive |= one.may_receive;
-                all.has_obligations |= one.has_obligations;
-            }
+        let Some(Selection { sessions, within, label }) = self.select(scope) else {
+            return standing(all);
+        };
+        for session in sessions {
+            let one = self.player.standing(session, &within);
+            all.can_send |= one.can_send;
+            all.may_receive |= one.may_receive;
+            all.has_obligations |= one.has_obligations;
+            all.awaits_deadline |= one.awaits_deadline;
+            all.is_disputed |= self.is_disputed(session, &label);
         }
         standing(all)
+    }
+}
+
+/// All of the shorter of two lists, without reading much further than that in the longer.
+fn shorter<T>(mut first: impl Iterator<Item = T>, mut second: impl Iterator<Item = T>) -> Vec<T> {
+    let (mut from_first, mut from_second) = (Vec::new(), Vec::new());
+    loop {
+        let Some(item) = first.next() else { return from_first };
+        from_first.push(item);
+        let Some(item) = second.next() else { return from_second };
+        from_second.push(item);
     }
 }

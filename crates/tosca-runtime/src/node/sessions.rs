@@ -1,180 +1,188 @@
-//! The agents of a node, one for each set of parties, and the ways to find them.
+//! Gives small numbers to the parties that a node deals with, and to each set of them.
+//!
+//! A *session* is one assignment of parties to roles, and a *peer* is one party. A shop that sells
+//! to `north` and `south` through one bank has two sessions and three peers besides itself. The
+//! history, the engine and the outbox all key their contents by these numbers, so a new party costs
+//! a few entries here and nothing else. A number is used again once its session or peer is gone.
 
 use std::collections::BTreeSet;
-use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
-use bspl_syntax::RoleId;
+use bspl_syntax::{Protocol, RoleId};
 use slab::Slab;
 use smallvec::SmallVec;
-use tosca_source::{Map, id};
-use tosca_types::Parties;
-use tosca_types::internal::party;
+use tosca_source::text::quoted;
+use tosca_source::{Map, SessionId, id};
+use tosca_types::internal::{parties, party, reject};
+use tosca_types::{Parties, Rejection, RejectionKind};
 
-use super::accounts::{Account, Books, Label, Prices, Usage};
-use crate::agent::Agent;
-use crate::deployment::Deployment;
+id!(pub(crate) PeerId);
 
-id!(pub(super) SessionId);
+/// Names are kept for as long as their enactments are, so their length is bounded.
+const LONGEST_NAME: usize = 256;
 
 #[derive(Clone)]
-pub(super) struct Session {
-    pub parties: Parties,
-    pub agent: Agent,
-    /// As the node last saw it.
-    pub deadline: Option<i64>,
-    pub accounts: Map<Label, Account>,
-    bookmarks: Vec<u32>,
-    peer_of: Vec<usize>,
-}
-
-/// A party, for as long as any session has it.
-#[derive(Clone)]
-pub(super) struct Peer {
-    pub name: Arc<str>,
-    pub usage: Usage,
-    sessions: BTreeSet<SessionId>,
+struct Session {
+    parties: Parties,
+    /// By role.
+    peers: SmallVec<[PeerId; 4]>,
 }
 
 #[derive(Clone)]
-pub(super) struct Sessions {
-    all: Slab<Session>,
-    prices: Prices,
-    peers: Slab<Peer>,
-    by_name: Map<Arc<str>, usize>,
+pub(crate) struct Sessions {
+    /// The names of the protocol's roles, and the node's own role and name.
+    roles: Vec<Arc<str>>,
+    own_role: RoleId,
+    own_name: Arc<str>,
+    sessions: Slab<Session>,
     by_parties: Map<Parties, SessionId>,
-    by_label: Map<Label, SmallVec<[SessionId; 2]>>,
-}
-
-impl Index<SessionId> for Sessions {
-    type Output = Session;
-
-    fn index(&self, id: SessionId) -> &Session {
-        &self.all[id.index()]
-    }
-}
-
-impl IndexMut<SessionId> for Sessions {
-    fn index_mut(&mut self, id: SessionId) -> &mut Session {
-        &mut self.all[id.index()]
-    }
+    names: Slab<Arc<str>>,
+    by_name: Map<Arc<str>, PeerId>,
+    memberships: BTreeSet<(PeerId, SessionId)>,
 }
 
 impl Sessions {
-    pub(super) fn new(deployment: &Deployment, role: RoleId) -> Self {
+    pub(super) fn new(protocol: &Protocol, own_role: RoleId, own_name: Arc<str>) -> Self {
         Self {
-            all: Slab::new(),
-            prices: Prices::new(deployment, role),
-            peers: Slab::new(),
-            by_name: Map::default(),
+            roles: protocol.roles.iter().map(|role| role.name.clone()).collect(),
+            own_role,
+            own_name,
+            sessions: Slab::new(),
             by_parties: Map::default(),
-            by_label: Map::default(),
+            names: Slab::new(),
+            by_name: Map::default(),
+            memberships: BTreeSet::new(),
         }
     }
 
-    pub(super) fn ids(&self) -> impl Iterator<Item = SessionId> {
-        self.all.iter().map(|(index, _)| SessionId::new(index))
+    pub(crate) fn ids(&self) -> Vec<SessionId> {
+        self.sessions.iter().map(|(index, _)| SessionId::new(index)).collect()
     }
 
-    pub(super) fn find(&self, parties: &Parties) -> Option<SessionId> {
+    pub(crate) fn find(&self, parties: &Parties) -> Option<SessionId> {
         self.by_parties.get(parties).copied()
     }
 
-    pub(super) fn with_party(&self, name: &str) -> impl ExactSizeIterator<Item = &SessionId> {
-        self.by_name.get(name).map(|&peer| self.peers[peer].sessions.iter()).unwrap_or_default()
+    pub(crate) fn parties(&self, session: SessionId) -> &Parties {
+        &self.sessions[session.index()].parties
     }
 
-    pub(super) fn with_label(&self, label: &Label) -> &[SessionId] {
-        self.by_label.get(label).map_or(&[], |sessions| sessions)
+    /// The peer that plays a role in a session.
+    pub(super) fn peer(&self, session: SessionId, role: RoleId) -> PeerId {
+        self.sessions[session.index()].peers[role.index()]
     }
 
-    /// `parties` has every role.
-    pub(super) fn open(&mut self, parties: &Parties, agent: Agent) -> SessionId {
-        let id = SessionId::new(self.all.vacant_key());
-        let mut peer_of = Vec::new();
-        for name in
-            agent.deployment.protocol().roles.iter().filter_map(|role| party(parties, &role.name))
-        {
-            let peer = *self.by_name.entry(name.clone()).or_insert_with(|| {
-                self.peers.insert(Peer {
-                    name: name.clone(),
-                    usage: Usage::default(),
-                    sessions: BTreeSet::new(),
-                })
-            });
-            self.peers[peer].sessions.insert(id);
-            peer_of.push(peer);
+    pub(super) fn peer_named(&self, name: &str) -> Option<PeerId> {
+        self.by_name.get(name).copied()
+    }
+
+    pub(super) fn name(&self, peer: PeerId) -> &Arc<str> {
+        &self.names[peer.index()]
+    }
+
+    /// The sessions in which a peer plays any role.
+    pub(super) fn with_peer(&self, peer: PeerId) -> impl Iterator<Item = SessionId> {
+        let from_first = self.memberships.range((peer, SessionId::new(0))..);
+        from_first.take_while(move |pair| pair.0 == peer).map(|pair| pair.1)
+    }
+
+    pub(super) fn has_peer(&self, session: SessionId, peer: PeerId) -> bool {
+        self.sessions[session.index()].peers.contains(&peer)
+    }
+
+    /// The session of these parties, which is made if there is none.
+    pub(crate) fn open(&mut self, given: &Parties) -> Result<SessionId, Rejection> {
+        if let Some(session) = self.find(given) {
+            return Ok(session);
         }
-        self.by_parties.insert(parties.clone(), id);
-        self.all.insert(Session {
-            parties: parties.clone(),
-            agent,
-            deadline: None,
-            accounts: Map::default(),
-            bookmarks: Vec::new(),
-            peer_of,
-        });
-        id
+        let names = self.check(given)?;
+        let session = SessionId::new(self.sessions.vacant_key());
+        let mut peers = SmallVec::new();
+        let mut pairs = Vec::new();
+        for (role, name) in self.roles.iter().zip(names) {
+            let known = self.by_name.entry(name.clone());
+            let peer = *known.or_insert_with(|| PeerId::new(self.names.insert(name.clone())));
+            self.memberships.insert((peer, session));
+            peers.push(peer);
+            // Sharing the text of each name saves most of a session's memory.
+            pairs.push((role.clone(), self.names[peer.index()].clone()));
+        }
+        let parties = parties(pairs);
+        self.by_parties.insert(parties.clone(), session);
+        self.sessions.insert(Session { parties, peers });
+        Ok(session)
     }
 
-    pub(super) fn close_if_empty(&mut self, id: SessionId) {
-        if !self[id].accounts.is_empty() {
-            return;
+    /// The party of each role, if every role has one and the node plays its own.
+    fn check<'p>(&self, parties: &'p Parties) -> Result<Vec<&'p Arc<str>>, Rejection> {
+        let named = self.roles.iter().filter_map(|role| party(parties, role));
+        let names: Vec<_> = named.filter(|name| (1..=LONGEST_NAME).contains(&name.len())).collect();
+        if names.len() != self.roles.len() || parties.iter().len() != self.roles.len() {
+            let cause = format!(
+                "there must be one party, with a name of 1 to {LONGEST_NAME} bytes, for each of {}",
+                quoted(&self.roles)
+            );
+            return Err(reject(RejectionKind::BadParties, None, cause));
         }
-        let session = self.all.remove(id.index());
-        self.by_parties.swap_remove(&session.parties);
-        // One party may play several roles.
-        for peer in BTreeSet::from_iter(session.peer_of) {
-            self.peers[peer].sessions.remove(&id);
-            if self.peers[peer].sessions.is_empty() {
-                self.by_name.swap_remove(&self.peers.remove(peer).name);
+        if *names[self.own_role.index()] != self.own_name {
+            let role = &self.roles[self.own_role.index()];
+            let cause = format!("this node is `{}`, who must play `{role}`", self.own_name);
+            return Err(reject(RejectionKind::BadParties, None, cause));
+        }
+        Ok(names)
+    }
+
+    /// Nothing else may still refer to the session.
+    pub(super) fn close(&mut self, session: SessionId) {
+        let Session { parties, peers } = self.sessions.remove(session.index());
+        self.by_parties.swap_remove(&parties);
+        for peer in peers {
+            // One party may play several roles, and then comes up here more than once.
+            let was_member = self.memberships.remove(&(peer, session));
+            if was_member && self.with_peer(peer).next().is_none() {
+                self.by_name.swap_remove(&self.names.remove(peer.index()));
             }
         }
     }
+}
 
-    pub(super) fn split(&mut self, id: SessionId) -> (&mut Agent, Books<'_>) {
-        let Session { agent, accounts, bookmarks, peer_of, .. } = &mut self.all[id.index()];
-        let books = Books {
-            session: id,
-            prices: &self.prices,
-            accounts,
-            bookmarks,
-            peer_of,
-            peers: &mut self.peers,
-            by_label: &mut self.by_label,
-        };
-        (agent, books)
+#[cfg(test)]
+mod tests {
+    use tosca_types::{Parties, RejectionKind};
+
+    use super::Sessions;
+    use crate::fixtures::shop;
+
+    fn among(buyer: &str, bank: &str) -> Parties {
+        Parties::new([("Seller", "shop"), ("Buyer", buyer), ("Bank", bank)])
     }
 
-    /// Closes an account, and gives back what was charged to it. Returns its latest stamp.
-    pub(super) fn release(&mut self, id: SessionId, label: &Label) -> Option<i64> {
-        let session = &mut self.all[id.index()];
-        let account = session.accounts.swap_remove(label)?;
-        for (payer, usage) in account.charges {
-            let peer = &mut self.peers[session.peer_of[payer.index()]];
-            peer.usage = peer.usage.minus(usage);
-        }
-        let holders = &mut self.by_label[label];
-        holders.retain(|holder| *holder != id);
-        if holders.is_empty() {
-            self.by_label.swap_remove(label);
-        }
-        Some(account.latest)
+    #[test]
+    fn a_peer_lasts_as_long_as_any_of_its_sessions() {
+        let shop = shop();
+        let mut sessions =
+            Sessions::new(shop.protocol(), shop.role("Seller").unwrap(), "shop".into());
+        let north = sessions.open(&among("north", "bank")).unwrap();
+        let own_buyer = sessions.open(&among("bank", "bank")).unwrap();
+        assert_eq!(sessions.open(&among("north", "bank")), Ok(north));
+
+        sessions.close(north);
+        assert_eq!(sessions.peer_named("north"), None);
+        let bank = sessions.peer_named("bank").unwrap();
+        assert_eq!(Vec::from_iter(sessions.with_peer(bank)), [own_buyer]);
+        sessions.close(own_buyer);
+        assert_eq!(sessions.peer_named("bank"), None);
     }
 
-    /// Charges for all of a history that has no accounts, in the order of its stamps.
-    pub(super) fn recount(&mut self, id: SessionId) {
-        let (agent, mut books) = self.split(id);
-        let history = agent.observer.history();
-        let mut events = Vec::new();
-        for record in history.ids() {
-            events.extend(history.events(record).iter().map(|&event| (record, event)));
-        }
-        events.sort_by_key(|(_, event)| event.time);
-        for (record, event) in events {
-            let values = history
-                .values(record, &agent.deployment.catalog.vocabulary[event.schema].attributes);
-            books.enter(event, &values, record);
-        }
+    #[test]
+    fn parties_that_are_refused_leave_nothing_behind() {
+        let shop = shop();
+        let mut sessions =
+            Sessions::new(shop.protocol(), shop.role("Seller").unwrap(), "shop".into());
+        assert_eq!(
+            sessions.open(&among("north", "")).unwrap_err().kind(),
+            RejectionKind::BadParties
+        );
+        assert_eq!((sessions.ids(), sessions.peer_named("north")), (vec![], None));
     }
 }

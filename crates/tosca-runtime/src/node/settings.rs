@@ -4,15 +4,19 @@ use std::time::Duration;
 
 use cupid_syntax::time::Tick;
 
-use super::accounts::Usage;
+use super::prices::Usage;
 
 /// Times are in ticks.
 #[derive(Clone, Copy, Debug)]
 pub struct NodeSettings {
     pub grace: u64,
+    /// How far two parties' clocks may differ.
     pub skew: u64,
+    /// How old a stamp may be when its message first arrives.
+    pub max_age: Option<u64>,
     pub first_retry: u64,
     pub longest_retry: u64,
+    /// How long a party may answer nothing before it is reported.
     pub patience: u64,
     /// For each party.
     pub quota: Usage,
@@ -24,6 +28,7 @@ impl NodeSettings {
         Self {
             grace: 0,
             skew: seconds(30),
+            max_age: None,
             first_retry: seconds(1),
             longest_retry: seconds(60),
             patience: seconds(300),

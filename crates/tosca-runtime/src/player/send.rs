@@ -2,7 +2,7 @@
 
 use bspl_syntax::{Adornment, MessageId, RoleId, Use};
 use cupid_syntax::Value;
-use tosca_history::{Few, History, Knowledge, Wanted};
+use tosca_history::{Few, Knowledge, SessionHistory, Wanted};
 use tosca_rewrite::{attribute_of, message_of, schema_of};
 use tosca_types::internal::reject;
 use tosca_types::{Message, Rejection, RejectionKind};
@@ -14,7 +14,7 @@ use crate::deployment::Deployment;
 pub struct Sender<'a> {
     pub(crate) deployment: &'a Deployment,
     pub(crate) role: RoleId,
-    pub(crate) history: &'a History,
+    pub(crate) history: SessionHistory<'a>,
 }
 
 impl Sender<'_> {

@@ -7,7 +7,7 @@ use tosca_rewrite::{attribute_of, schema_of};
 use tosca_types::Draft;
 use tosca_types::internal::{assemble, draft, structure};
 
-use crate::send::Sender;
+use super::send::Sender;
 
 /// Stands for a key that has yet to be chosen. It is not JSON, so no real value equals it.
 fn fresh() -> Value {
@@ -20,17 +20,8 @@ impl Sender<'_> {
         self.openings(within).map(|(id, keys)| self.draft(id, &keys)).collect()
     }
 
-    /// Whether the role could still bind something that completion needs, under any sub-key.
-    pub(crate) fn is_awaited(&self, enactment: &[(AttributeId, Value)]) -> bool {
-        let protocol = self.deployment.protocol();
-        self.openings(enactment).any(|(id, mut keys)| {
-            // Another line can always be added, but only the first is needed.
-            keys.retain(|(_, value)| *value != fresh());
-            protocol[id].adorned(Adornment::Out).any(|parameter| {
-                protocol[parameter].is_required()
-                    && self.history.known(&keys, attribute_of(parameter), Wanted::Any).is_empty()
-            })
-        })
+    pub(crate) fn can_send(&self, within: &[(AttributeId, Value)]) -> bool {
+        self.openings(within).next().is_some()
     }
 
     /// Each message that may be sent, with its keys.

@@ -1,0 +1,84 @@
+//! The last steps of making a node again, once the journal has given it back its history.
+
+use cupid_syntax::Value;
+use tosca_source::SessionId;
+use tosca_types::internal::RefusalParts;
+use tosca_types::{NodeOutput, Rejection};
+
+use super::Node;
+use super::disputes::report_of;
+use crate::delivery::{Delivery, Label};
+
+impl Node {
+    /// Owes a delivery again, unless its message has been forgotten. It goes out at the next round.
+    pub(crate) fn restore_owed(&mut self, session: SessionId, delivery: Delivery) {
+        let Some((record, event)) = self.player.event_of(session, &delivery) else { return };
+        let packet = self.packet(
+            session,
+            delivery.message,
+            &self.player.values(record, event),
+            delivery.to,
+            event.time,
+        );
+        let peer = self.sessions.peer(session, delivery.to);
+        self.outbox.owe(self.player.now(), None, (session, delivery), peer, packet);
+    }
+
+    pub(crate) fn restore_refusal(
+        &mut self,
+        session: SessionId,
+        delivery: Delivery,
+        rejection: Rejection,
+        is_confirmed: bool,
+    ) {
+        let Some((record, event)) = self.player.event_of(session, &delivery) else { return };
+        let packet = self.packet(
+            session,
+            delivery.message,
+            &self.player.values(record, event),
+            delivery.to,
+            event.time,
+        );
+        let by = self.sessions.name(self.sessions.peer(session, delivery.to)).clone();
+        self.outbox.set_refusal(
+            (session, delivery),
+            RefusalParts { by, packet, rejection, is_confirmed }.into(),
+        );
+    }
+
+    /// Reports all that the caller has yet to confirm. Disputes come first, as they colour the rest.
+    pub(crate) fn report_again(&mut self) {
+        for session in self.sessions.ids() {
+            let mut disputed = Vec::new();
+            for conflict in self.conflicts.under(session, &[]) {
+                disputed.push(self.label_of_conflict(conflict));
+                if !conflict.is_confirmed() {
+                    self.outputs.push_back(NodeOutput::Conflict(conflict.clone()));
+                }
+            }
+            for (delivery, refusal) in self.outbox.refused_under(session, &[]) {
+                disputed.push(Label::from(self.player.deployment.label_of_delivery(delivery)));
+                if !refusal.is_confirmed() {
+                    self.outputs.push_back(report_of(refusal));
+                }
+            }
+            disputed.dedup();
+            for label in disputed {
+                self.drop_orphaned_conflicts(session, &label);
+                self.notices.mark(
+                    self.sessions.parties(session),
+                    &label,
+                    true,
+                    &self.player.deployment,
+                );
+            }
+            self.close_if_empty(session);
+        }
+        self.outputs.extend(self.notices.unconfirmed().cloned().map(NodeOutput::Change));
+    }
+
+    /// The horizon of an enactment that is held.
+    pub(crate) fn horizon_held(&self, session: SessionId, label: &[Value]) -> Option<i64> {
+        self.accounts.find(session, label, None).map(|account| self.accounts.get(account).horizon)
+    }
+}

@@ -1,0 +1,231 @@
+//! A node's own messages, from when they are sent until they are answered.
+
+use std::sync::Arc;
+
+use bspl_syntax::{MessageId, RoleId};
+use cupid_syntax::Value;
+use tosca_history::{Checked, Occurrence, all_known};
+use tosca_rewrite::message_of;
+use tosca_source::SessionId;
+use tosca_types::internal::{PacketKind, PacketParts, for_now, packet_parts};
+use tosca_types::{Message, NodeOutput, Packet, Parties, Receipt, Rejection, RejectionKind};
+
+use super::Node;
+use super::admission::Candidate;
+use super::outbox::Errand;
+use super::receiving::may_be_of_another_synthesis;
+use crate::entry::Entry;
+
+/// An event with copies of its values, so that it can outlive a change to the history.
+struct Detached {
+    checked: Checked,
+    event: Occurrence,
+    values: Vec<Option<Value>>,
+}
+
+impl Detached {
+    fn values(&self) -> Vec<Option<&Value>> {
+        self.values.iter().map(Option::as_ref).collect()
+    }
+}
+
+impl Node {
+    pub fn send(
+        &mut self,
+        reading: i64,
+        parties: &Parties,
+        message: &Message,
+    ) -> Result<(), Rejection> {
+        let now = self.read_clock(reading);
+        let session = self.sessions.open(parties)?;
+        let sent = self.send_in(now, session, message);
+        self.close_if_empty(session);
+        sent
+    }
+
+    fn send_in(
+        &mut self,
+        now: i64,
+        session: SessionId,
+        message: &Message,
+    ) -> Result<(), Rejection> {
+        let (id, values) = self.player.sender(session).complete(message)?;
+        let values = &all_known(&values)[..];
+        let (checked, event) = self.player.check_own(session, now, id, values)?;
+
+        let label = self.player.deployment.label_of_event(id, values);
+        let account = self.accounts.find(session, &label, checked.record);
+        self.enter(now, Candidate { checked, event, values }, account, label);
+        let notices = self.infer(now);
+        self.note_with(Some(session), Entry::Sent { event, values }, &notices);
+        self.transmit_all(now, session, id, values, event.time);
+        self.report(notices);
+        self.pass_time(now);
+        Ok(())
+    }
+
+    /// Sends an event to every role that must hear of it from this one.
+    pub(super) fn transmit_all(
+        &mut self,
+        now: i64,
+        session: SessionId,
+        message: MessageId,
+        values: &[Option<&Value>],
+        stamp: i64,
+    ) {
+        let deployment = &self.player.deployment;
+        for to in deployment.destinations(message, self.player.role) {
+            let packet = self.packet(session, message, values, to, stamp);
+            let peer = self.sessions.peer(session, to);
+            let errand = (session, deployment.delivery(message, values, to));
+            self.outbox.owe(now, Some(now), errand, peer, packet.clone());
+            self.outputs
+                .push_back(NodeOutput::Transmit { to: self.sessions.name(peer).clone(), packet });
+        }
+    }
+
+    pub(super) fn packet(
+        &self,
+        session: SessionId,
+        message: MessageId,
+        values: &[Option<&Value>],
+        to: RoleId,
+        stamp: i64,
+    ) -> Packet {
+        Packet::from(PacketParts {
+            parties: self.sessions.parties(session).clone(),
+            message: self.player.deployment.outgoing(message, values, to, stamp),
+            kind: PacketKind::Message,
+            edition: Some(self.edition),
+        })
+    }
+
+    /// The errand that a packet runs, or answers.
+    pub(super) fn errand_of(&self, packet: &Packet) -> Option<Errand> {
+        let session = self.sessions.find(packet.parties())?;
+        Some((session, self.player.deployment.delivery_of(packet.message())?))
+    }
+
+    pub(super) fn take_answer(&mut self, now: i64, from: &Arc<str>, answer: &Packet) -> Receipt {
+        let Some(errand) = self.errand_of(answer) else { return Receipt::Duplicate };
+        let Some(ticket) = self.outbox.ticket(&errand) else { return Receipt::Duplicate };
+        let stamp = self.outbox.pacing.packet(ticket).message().stamp();
+        if answer.message().stamp().is_some_and(|answered| Some(answered) != stamp) {
+            // It is about a copy from before the message was stamped again.
+            return Receipt::Duplicate;
+        }
+        match rejection_in(answer) {
+            None => {
+                self.outbox.settle(now, &errand, ticket);
+                self.note(Some(errand.0), Entry::Transmitted(&errand.1));
+            }
+            Some(rejection) if rejection.is_temporary() => {
+                let is_about_the_stamp = rejection.kind() == RejectionKind::BadStamp;
+                if self.outbox.pacing.defer(now, ticket) {
+                    let packet = self.outbox.pacing.packet(ticket).clone();
+                    self.outputs.push_back(NodeOutput::Deferred {
+                        by: from.clone(),
+                        packet,
+                        rejection,
+                    });
+                }
+                if is_about_the_stamp && stamp.is_some_and(|stamp| self.is_false_stamp(now, stamp))
+                {
+                    self.stamp_again(now, &errand);
+                }
+            }
+            Some(rejection) => {
+                let packet = self.outbox.settle(now, &errand, ticket);
+                self.keep_refusal(errand, from, packet, rejection);
+            }
+        }
+        self.pass_time(now);
+        Receipt::New
+    }
+
+    /// Whether a stamp is so far ahead that no peer with a right clock can have taken it.
+    fn is_false_stamp(&self, now: i64, stamp: i64) -> bool {
+        stamp > self.latest_stamp(self.latest_stamp(now))
+    }
+
+    /// Gives a true stamp to the messages of an enactment that were sent while the clock was far
+    /// ahead. They would otherwise be put off until that time came.
+    fn stamp_again(&mut self, now: i64, (session, delivery): &Errand) {
+        let label = self.player.deployment.label_of_delivery(delivery);
+        let falsely_stamped = self.falsely_stamped(now, *session, label);
+        // What was sent in answer to them since the clock came back must not come before them.
+        let mut stamp = now;
+        for one in &falsely_stamped {
+            let candidate =
+                Candidate { checked: one.checked, event: one.event, values: &one.values() };
+            if let Some((_, effect)) = self.admission.earliest_effect(&self.player, candidate) {
+                stamp = stamp.min(effect.time);
+            }
+        }
+        for one in &falsely_stamped {
+            let event = Occurrence { time: stamp, arrival: stamp, ..one.event };
+            let values = &one.values()[..];
+            let account = self.accounts.find(*session, label, one.checked.record);
+            self.enter(
+                now,
+                Candidate { checked: one.checked, event, values },
+                account,
+                label.into(),
+            );
+            let notices = self.infer(now);
+            self.note_with(Some(*session), Entry::Restamped { event, values }, &notices);
+            self.transmit_all(now, *session, message_of(event.schema), values, stamp);
+            self.report(notices);
+        }
+    }
+
+    /// The node's own messages with a false stamp that nobody has answered for good. Once a peer has
+    /// acknowledged a stamp it stays, or the two would disagree.
+    fn falsely_stamped(&self, now: i64, session: SessionId, label: &[Value]) -> Vec<Detached> {
+        let deployment = &self.player.deployment;
+        let mut found = Vec::new();
+        for (delivery, _) in self.outbox.owed_under(session, label) {
+            let Some((record, event)) = self.player.event_of(session, delivery) else { continue };
+            let values = self.player.values(record, event);
+            let destinations: Vec<_> =
+                deployment.destinations(delivery.message, self.player.role).collect();
+            let is_owed = |&to: &RoleId| {
+                self.outbox
+                    .ticket(&(session, deployment.delivery(delivery.message, &values, to)))
+                    .is_some()
+            };
+            // An event has a delivery for each destination, and is taken at the first of them.
+            if destinations.first() == Some(&delivery.to)
+                && deployment.protocol()[delivery.message].sender == self.player.role
+                && self.is_false_stamp(now, event.time)
+                && destinations.iter().all(is_owed)
+            {
+                let checked = Checked { session, record: Some(record), earlier: Some(event) };
+                found.push(Detached {
+                    checked,
+                    event,
+                    values: values.iter().map(|value| value.cloned()).collect(),
+                });
+            }
+        }
+        found
+    }
+}
+
+/// Why an answer does not accept its message, if it does not.
+///
+/// A node of an earlier release names no synthesis, and has no way to say "not yet". It refuses
+/// what a later one would put off, so such a refusal is read as the later one would have put it.
+fn rejection_in(answer: &Packet) -> Option<Rejection> {
+    let PacketParts { kind: PacketKind::Refusal(rejection), edition, .. } = packet_parts(answer)
+    else {
+        return None;
+    };
+    let rejection = (**rejection).clone();
+    let may_pass = match rejection.kind() {
+        RejectionKind::BadStamp => rejection.to_string().contains("ticks ahead of"),
+        RejectionKind::BadParties => false,
+        kind => may_be_of_another_synthesis(kind),
+    };
+    Some(if edition.is_none() && may_pass { for_now(rejection) } else { rejection })
+}

@@ -40,11 +40,13 @@ impl Log {
         file: &str,
     ) -> PyResult<Self> {
         let tick = Tick::new(tick);
-        let reader = zone.into_iter().fold(Reader::new().tick(tick.0), Reader::zone);
-        let reader = columns
-            .iter()
-            .flatten()
-            .fold(reader, |reader, (field, header)| reader.column(field, header));
+        let mut reader = Reader::new().tick(tick.0);
+        if let Some(zone) = zone {
+            reader = reader.zone(zone);
+        }
+        for (field, header) in columns.unwrap_or_default() {
+            reader = reader.column(&field, &header);
+        }
         let contents = bytes(text)?;
         Ok(Self {
             inner: text.py().detach(|| reader.log(file, contents)).map_err(error)?,
@@ -84,9 +86,11 @@ impl Log {
         clock: &str,
         assume_delivery: bool,
     ) -> PyResult<Audit> {
-        let auditor =
+        let mut auditor =
             Auditor::new().clock(choice("clock", clock, CLOCKS)?).assume_delivery(assume_delivery);
-        let auditor = self.present(synthesis.tick, at)?.into_iter().fold(auditor, Auditor::at);
+        if let Some(at) = self.present(synthesis.tick, at)? {
+            auditor = auditor.at(at);
+        }
         let audit = py.detach(|| auditor.audit(&synthesis.inner, &self.inner)).map_err(error)?;
         let findings = audit
             .breach()

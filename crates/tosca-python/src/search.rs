@@ -22,19 +22,21 @@ pub(crate) fn search<T: Send>(
 ) -> PyResult<T> {
     let watch = Arc::new(Mutex::new(Watch { last_look: Instant::now(), interruption: None }));
     let shared = watch.clone();
-    let verifier =
-        budget.into_iter().fold(Verifier::new(), Verifier::budget).on_progress(move |_| {
-            let mut watch = shared.lock().unwrap_or_else(PoisonError::into_inner);
-            if watch.interruption.is_none() && watch.last_look.elapsed() >= BETWEEN_LOOKS {
-                watch.interruption = Python::attach(|py| py.check_signals()).err();
-                watch.last_look = Instant::now();
-            }
-            if watch.interruption.is_some() {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
-            }
-        });
+    let mut verifier = Verifier::new().on_progress(move |_| {
+        let mut watch = shared.lock().unwrap_or_else(PoisonError::into_inner);
+        if watch.interruption.is_none() && watch.last_look.elapsed() >= BETWEEN_LOOKS {
+            watch.interruption = Python::attach(|py| py.check_signals()).err();
+            watch.last_look = Instant::now();
+        }
+        if watch.interruption.is_some() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    });
+    if let Some(budget) = budget {
+        verifier = verifier.budget(budget);
+    }
     let result = py.detach(|| job(verifier));
     let interruption = watch.lock().unwrap_or_else(PoisonError::into_inner).interruption.take();
     interruption.map_or(Ok(result), Err)

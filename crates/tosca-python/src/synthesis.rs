@@ -29,7 +29,7 @@ pub(crate) fn synthesize(
     verify: bool,
     budget: Option<u64>,
 ) -> PyResult<Synthesis> {
-    let synthesizer = Synthesizer::new()
+    let mut synthesizer = Synthesizer::new()
         .rules(choice(
             "rules",
             rules,
@@ -42,10 +42,9 @@ pub(crate) fn synthesize(
         )?)
         .flat(flat)
         .verify(verify);
-    let synthesizer = forwarders
-        .iter()
-        .flatten()
-        .fold(synthesizer, |so_far, (message, role)| so_far.forwarder(message, role));
+    for (message, role) in forwarders.unwrap_or_default() {
+        synthesizer = synthesizer.forwarder(&message, &role);
+    }
     let inner = search(py, budget, |verifier| {
         synthesizer.verifier(verifier).synthesize(&commitments.inner)
     })?;

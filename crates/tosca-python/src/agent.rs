@@ -3,13 +3,15 @@
 use pyo3::prelude::*;
 use tosca::{Clock, Receipt};
 
+use crate::disputes::Claim;
 use crate::errors::{Diagnostic, choice, error, rejection};
 use crate::message::{Message, message};
 use crate::outputs::of_agent;
+use crate::scope::{checked_key, not_none};
 use crate::states::{Draft, Instance, Obligation, Standing, View};
 use crate::synthesis::Synthesis;
 use crate::time::Tick;
-use crate::values::{bytes, key};
+use crate::values::bytes;
 
 pub(crate) const CLOCKS: &[(&str, Clock)] = &[("sent", Clock::Sent), ("observed", Clock::Observed)];
 
@@ -17,6 +19,7 @@ pub(crate) const CLOCKS: &[(&str, Clock)] = &[("sent", Clock::Sent), ("observed"
 ///
 /// It does no I/O: call `send`, `receive` or `advance` with the time, and then handle `outputs()`.
 /// `clock` is `sent` or `observed`. To keep a journal, give the one so far, or "" the first time.
+/// A time that lies more than `clock_tolerance` before the latest shows that the clock had jumped ahead.
 #[pyclass(module = "tosca_agents")]
 pub(crate) struct Agent {
     inner: tosca::Agent,
@@ -27,7 +30,10 @@ pub(crate) struct Agent {
 #[pymethods]
 impl Agent {
     #[new]
-    #[pyo3(signature = (synthesis, role, *, clock = "sent", grace = None, withhold_forwards = false, journal = None))]
+    #[pyo3(signature = (
+        synthesis, role, *, clock = "sent", grace = None, withhold_forwards = false, journal = None,
+        clock_tolerance = None,
+    ))]
     fn new(
         synthesis: &Synthesis,
         role: &str,
@@ -35,12 +41,18 @@ impl Agent {
         grace: Option<&Bound<'_, PyAny>>,
         withhold_forwards: bool,
         journal: Option<&Bound<'_, PyAny>>,
+        clock_tolerance: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Self> {
         let tick = synthesis.tick;
-        let builder = tosca::Agent::builder(&synthesis.inner, role)
+        let mut builder = tosca::Agent::builder(&synthesis.inner, role)
             .clock(choice("clock", clock, CLOCKS)?)
-            .grace(grace.map_or(Ok(0), |grace| tick.duration(grace))?)
             .withhold_forwards(withhold_forwards);
+        if let Some(grace) = grace {
+            builder = builder.grace(tick.duration(grace)?);
+        }
+        if let Some(tolerance) = clock_tolerance {
+            builder = builder.clock_tolerance(tick.duration(tolerance)?);
+        }
         let (inner, warning) = match journal {
             Some(journal) => builder.open(bytes(journal)?).map_err(error)?,
             None => (builder.build().map_err(error)?, None),
@@ -119,6 +131,11 @@ impl Agent {
             .collect())
     }
 
+    /// Its history again, with the role that supplied each message, how and when.
+    fn provenance(&self, py: Python<'_>) -> PyResult<Vec<Claim>> {
+        self.inner.provenance().into_iter().map(|claim| Claim::of(py, claim)).collect()
+    }
+
     /// The state of each commitment that it is a party to.
     #[pyo3(signature = (key = None))]
     fn instances(&self, py: Python<'_>, key: Option<&Bound<'_, PyAny>>) -> PyResult<Vec<Instance>> {
@@ -140,7 +157,7 @@ impl Agent {
 
     /// Whether it has anything left to do or to wait for under one key.
     fn standing(&self, key: &Bound<'_, PyAny>) -> PyResult<Standing> {
-        Ok(self.inner.standing(&self::key(key)?).into())
+        Ok(self.inner.standing(&checked_key(&self.inner, key)?).into())
     }
 
     /// What it infers, to compare with another party's view.
@@ -153,20 +170,36 @@ impl Agent {
         self.inner.withheld().cloned().map(Message).collect()
     }
 
-    /// Queues one withheld forward, or by default all of them.
-    #[pyo3(signature = (forward = None))]
-    fn release(&mut self, forward: Option<&Message>) {
-        self.inner.release(|withheld| forward.is_none_or(|forward| forward.0 == *withheld));
+    /// Queues one withheld forward, or with no argument all of them. `None` raises `TypeError`.
+    #[pyo3(signature = (forward = None), text_signature = "($self, forward=...)")]
+    fn release(
+        &mut self,
+        #[pyo3(from_py_with = not_none)] forward: Option<Bound<'_, PyAny>>,
+    ) -> PyResult<()> {
+        match forward {
+            Some(forward) => {
+                let forward = &forward.cast::<Message>()?.get().0;
+                self.inner.release(|withheld| withheld == forward);
+            }
+            None => self.inner.release(|_| true),
+        }
+        Ok(())
     }
 
     /// Drops the messages that carry a key, and says whether there were any.
     fn forget(&mut self, key: &Bound<'_, PyAny>) -> PyResult<bool> {
-        Ok(self.inner.forget(&self::key(key)?))
+        let key = checked_key(&self.inner, key)?;
+        Ok(self.inner.forget(&key))
     }
 
     /// Drops every finished enactment with no message since `before`, and counts them.
     fn forget_finished(&mut self, before: &Bound<'_, PyAny>) -> PyResult<usize> {
         Ok(self.inner.forget_finished(self.tick.time(before)?))
+    }
+
+    /// Drops every enactment with nothing owed or undelivered, no deadline ahead and no event since `before`, and counts them.
+    fn forget_idle(&mut self, before: &Bound<'_, PyAny>) -> PyResult<usize> {
+        Ok(self.inner.forget_idle(self.tick.time(before)?))
     }
 
     /// A whole journal for its present state, to replace one that has grown long.
@@ -186,9 +219,9 @@ impl Agent {
         all: fn(&tosca::Agent) -> T,
         under: fn(&tosca::Agent, &tosca::Key) -> T,
     ) -> PyResult<T> {
-        Ok(key
-            .map(self::key)
-            .transpose()?
-            .map_or_else(|| all(&self.inner), |key| under(&self.inner, &key)))
+        Ok(match key {
+            Some(key) => under(&self.inner, &checked_key(&self.inner, key)?),
+            None => all(&self.inner),
+        })
     }
 }

@@ -17,14 +17,15 @@ create_exception!(
     tosca_agents,
     Rejection,
     PyValueError,
-    "A message was refused, and changed nothing. `kind` says why, and `parameter` may say where."
+    "A message was refused, and did not enter the history. `kind` says why, and `parameter` may say \
+     where. If it is `temporary`, a node may accept the same packet later."
 );
 
 record! {
     /// A problem at a place in some input. `str` shows the line concerned.
     Diagnostic {
         /// `error`, `warning` or `note`.
-        severity: &'static str,
+        severity: String,
         /// Its kind, such as `unknown-role`.
         code: String,
         /// What is wrong.
@@ -47,7 +48,8 @@ impl From<&tosca::Diagnostic> for Diagnostic {
                 tosca::Severity::Error => "error",
                 tosca::Severity::Warning => "warning",
                 _ => "note",
-            },
+            }
+            .to_owned(),
             code: diagnostic.code().to_owned(),
             message: diagnostic.message().to_owned(),
             help: diagnostic.help().map(str::to_owned),
@@ -81,7 +83,8 @@ pub(crate) fn rejection(rejection: tosca::Rejection) -> PyErr {
         let value = exception.value(py);
         let filled = value
             .setattr("kind", rejection.kind().name())
-            .and_then(|()| value.setattr("parameter", rejection.parameter()));
+            .and_then(|()| value.setattr("parameter", rejection.parameter()))
+            .and_then(|()| value.setattr("temporary", rejection.is_temporary()));
         filled.err().unwrap_or(exception)
     })
 }

@@ -2,6 +2,7 @@
 
 mod agent;
 mod commitments;
+mod disputes;
 mod errors;
 mod log;
 mod message;
@@ -9,6 +10,7 @@ mod node;
 mod outputs;
 mod protocol;
 mod record;
+mod scope;
 mod search;
 mod states;
 mod synthesis;
@@ -24,6 +26,8 @@ mod _native {
     #[pymodule_export]
     use crate::commitments::{Commitments, Tracker};
     #[pymodule_export]
+    use crate::disputes::{Claim, Conflict, Refusal};
+    #[pymodule_export]
     use crate::errors::{Diagnostic, Error, Rejection};
     #[pymodule_export]
     use crate::log::{Audit, Log};
@@ -32,7 +36,10 @@ mod _native {
     #[pymodule_export]
     use crate::node::Node;
     #[pymodule_export]
-    use crate::outputs::{Change, Journal, Notice, Refused, Silent, Transmit, TransmitPacket};
+    use crate::outputs::{
+        Change, ClockJump, Deferred, Journal, Mismatch, Notice, Refused, Silent, Transmit,
+        TransmitPacket,
+    };
     #[pymodule_export]
     use crate::protocol::{Answer, Parameter, Protocol, Report, Run, Schema, Step};
     #[pymodule_export]

@@ -7,8 +7,9 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 use crate::errors::{error, rejection};
+use crate::record::Recipe;
 use crate::synthesis::Synthesis;
-use crate::values::{bytes, dict, fold, object, parties_dict};
+use crate::values::{bytes, dict, object, pairs, parties_dict};
 
 /// A `Message` or a name, with any further values.
 pub(crate) fn message<'a>(
@@ -20,13 +21,16 @@ pub(crate) fn message<'a>(
         Err(_) => Cow::Borrowed(&message.cast::<Message>()?.get().0),
     };
     let Some(values) = values else { return Ok(start) };
-    fold(values, start.into_owned(), |message, name, value| message.with(name, value))
-        .map(Cow::Owned)
+    let mut message = start.into_owned();
+    for (name, value) in pairs(values)? {
+        message = message.with(name, value);
+    }
+    Ok(Cow::Owned(message))
 }
 
 /// A message with its values, which `message["name"]` reads. `stamp` is in ticks.
-#[pyclass(frozen, eq, module = "tosca_agents")]
-#[derive(PartialEq)]
+#[pyclass(frozen, eq, hash, module = "tosca_agents")]
+#[derive(PartialEq, Hash)]
 pub(crate) struct Message(pub tosca::Message);
 
 #[pymethods]
@@ -40,10 +44,17 @@ impl Message {
         recipient: Option<&str>,
         stamp: Option<i64>,
     ) -> PyResult<Self> {
-        let message =
-            sender.into_iter().fold(message(name, values)?.into_owned(), tosca::Message::sent_by);
-        let message = recipient.into_iter().fold(message, tosca::Message::sent_to);
-        Ok(Self(stamp.into_iter().fold(message, tosca::Message::stamped)))
+        let mut message = message(name, values)?.into_owned();
+        if let Some(sender) = sender {
+            message = message.sent_by(sender);
+        }
+        if let Some(recipient) = recipient {
+            message = message.sent_to(recipient);
+        }
+        if let Some(stamp) = stamp {
+            message = message.stamped(stamp);
+        }
+        Ok(Self(message))
     }
 
     #[classattr]
@@ -92,6 +103,22 @@ impl Message {
         tosca::json::decode(bytes(json)?).map(Self).map_err(error)
     }
 
+    /// Only JSON says which of several schemas with one name a message has, so it is preferred. But
+    /// it composes the accents in a parameter's name, which a message made by hand may have apart.
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Recipe<'py>> {
+        let class = py.get_type::<Self>();
+        let json = self.to_json();
+        if tosca::json::decode(&json).is_ok_and(|decoded| decoded == self.0) {
+            return Ok((class.getattr("from_json")?, (json,).into_pyobject(py)?));
+        }
+        let options = PyDict::new(py);
+        options.set_item("sender", self.sender())?;
+        options.set_item("recipient", self.recipient())?;
+        options.set_item("stamp", self.stamp())?;
+        let make = py.import("functools")?.call_method("partial", (class,), Some(&options))?;
+        Ok((make, (self.name(), self.values(py)?).into_pyobject(py)?))
+    }
+
     fn __getitem__<'py>(&self, py: Python<'py>, parameter: &str) -> PyResult<Bound<'py, PyAny>> {
         object(py, self.0.get(parameter).ok_or_else(|| PyKeyError::new_err(parameter.to_owned()))?)
     }
@@ -110,8 +137,8 @@ impl Message {
 }
 
 /// What one node sends another: a message among some parties, or the answer to one.
-#[pyclass(frozen, eq, module = "tosca_agents")]
-#[derive(PartialEq)]
+#[pyclass(frozen, eq, hash, module = "tosca_agents")]
+#[derive(PartialEq, Hash)]
 pub(crate) struct Packet(pub tosca::Packet);
 
 #[pymethods]
@@ -128,7 +155,7 @@ impl Packet {
         Message(self.0.message().clone())
     }
 
-    /// Whether it acknowledges or refuses its message, rather than carrying it.
+    /// Whether it acknowledges, defers or refuses its message, rather than carrying it.
     #[getter]
     fn is_answer(&self) -> bool {
         self.0.is_answer()
@@ -149,6 +176,10 @@ impl Packet {
     #[staticmethod]
     fn from_json(json: &Bound<'_, PyAny>) -> PyResult<Self> {
         tosca::json::decode_packet(bytes(json)?).map(Self).map_err(error)
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Recipe<'py>> {
+        Ok((py.get_type::<Self>().getattr("from_json")?, (self.to_json(),).into_pyobject(py)?))
     }
 
     fn __repr__(&self) -> String {

@@ -2,17 +2,17 @@
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use tosca::{NodeBuilder, Parties, Receipt, Scope};
+use tosca::{Parties, Receipt, Scope};
 
+use crate::disputes::{Claim, Conflict, Refusal};
 use crate::errors::{Diagnostic, error, rejection};
 use crate::message::{Message, Packet, message};
 use crate::outputs::{Notice, of_node};
+use crate::scope::{checked_scope, not_none};
 use crate::states::{Draft, Instance, Obligation, Standing, View};
 use crate::synthesis::Synthesis;
 use crate::time::Tick;
 use crate::values::{self, bytes, parties_dict};
-
-type Argument<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
 
 /// Each item, after the parties among whom it is.
 type Among<T> = PyResult<Vec<(Py<PyDict>, T)>>;
@@ -21,9 +21,11 @@ type Among<T> = PyResult<Vec<(Py<PyDict>, T)>>;
 ///
 /// It does no I/O: call `send`, `receive` or `advance` with the time, and then handle `outputs()`,
 /// even after a `Rejection`. To keep a journal, give the one so far, or "" the first time. `retry`
-/// is the first wait for an answer and the longest. The three quotas are for each party.
+/// is the first wait for an answer and the longest. The three quotas are for each party. With
+/// `max_age`, it refuses a message whose stamp is older than that when it first arrives.
 ///
 /// The methods that read can be narrowed to one `party`, to exactly some `parties`, or to a `key`.
+/// They raise `Error` if that names a role or a parameter that the protocol lacks.
 #[pyclass(module = "tosca_agents")]
 pub(crate) struct Node {
     inner: tosca::Node,
@@ -36,7 +38,7 @@ impl Node {
     #[new]
     #[pyo3(signature = (
         synthesis, role, name, *, journal = None, grace = None, skew = None, retry = None, patience = None,
-        max_enactments = None, max_instances = None, max_bytes = None,
+        max_enactments = None, max_instances = None, max_bytes = None, max_age = None,
     ))]
     fn new<'py>(
         synthesis: &Synthesis,
@@ -50,17 +52,31 @@ impl Node {
         max_enactments: Option<u64>,
         max_instances: Option<u64>,
         max_bytes: Option<u64>,
+        max_age: Option<&Bound<'py, PyAny>>,
     ) -> PyResult<Self> {
         let tick = synthesis.tick;
-        let ticks =
-            |length: Argument<'_, 'py>| length.map(|length| tick.duration(length)).transpose();
         let mut builder = tosca::Node::builder(&synthesis.inner, role, name);
-        builder = ticks(grace)?.into_iter().fold(builder, NodeBuilder::grace);
-        builder = ticks(skew)?.into_iter().fold(builder, NodeBuilder::skew);
-        builder = ticks(patience)?.into_iter().fold(builder, NodeBuilder::patience);
-        builder = max_enactments.into_iter().fold(builder, NodeBuilder::max_enactments);
-        builder = max_instances.into_iter().fold(builder, NodeBuilder::max_instances);
-        builder = max_bytes.into_iter().fold(builder, NodeBuilder::max_bytes);
+        if let Some(grace) = grace {
+            builder = builder.grace(tick.duration(grace)?);
+        }
+        if let Some(skew) = skew {
+            builder = builder.skew(tick.duration(skew)?);
+        }
+        if let Some(max_age) = max_age {
+            builder = builder.max_age(tick.duration(max_age)?);
+        }
+        if let Some(patience) = patience {
+            builder = builder.patience(tick.duration(patience)?);
+        }
+        if let Some(count) = max_enactments {
+            builder = builder.max_enactments(count);
+        }
+        if let Some(count) = max_instances {
+            builder = builder.max_instances(count);
+        }
+        if let Some(bytes) = max_bytes {
+            builder = builder.max_bytes(bytes);
+        }
         if let Some((first, longest)) = retry {
             builder = builder.retry(tick.duration(&first)?, tick.duration(&longest)?);
         }
@@ -147,7 +163,56 @@ impl Node {
         parties: Option<&Bound<'_, PyAny>>,
         key: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Vec<Packet>> {
-        Ok(self.inner.undelivered(&scope(party, parties, key)?).into_iter().map(Packet).collect())
+        let scope = checked_scope(&self.inner, party, parties, key)?;
+        Ok(self.inner.undelivered(&scope).into_iter().map(Packet).collect())
+    }
+
+    /// The packets that their recipients have refused for good, whether confirmed or not.
+    #[pyo3(signature = (*, party = None, parties = None, key = None))]
+    fn refusals(
+        &self,
+        py: Python<'_>,
+        party: Option<&str>,
+        parties: Option<&Bound<'_, PyAny>>,
+        key: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Vec<Refusal>> {
+        let scope = checked_scope(&self.inner, party, parties, key)?;
+        self.inner.refusals(&scope).into_iter().map(|refusal| Refusal::of(py, refusal)).collect()
+    }
+
+    /// Says that the refusal of a packet has been acted on. The enactment stays disputed.
+    fn confirm_refusal(&mut self, packet: &Packet) {
+        self.inner.confirm_refusal(&packet.0);
+    }
+
+    /// Drops the refusal of a packet and sends it again. Says whether there was such a refusal.
+    fn retry(&mut self, packet: &Packet) -> bool {
+        self.inner.retry(&packet.0)
+    }
+
+    /// The contradictions that it has seen, whether confirmed or not.
+    #[pyo3(signature = (*, party = None, parties = None, key = None))]
+    fn conflicts(
+        &self,
+        py: Python<'_>,
+        party: Option<&str>,
+        parties: Option<&Bound<'_, PyAny>>,
+        key: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Vec<Conflict>> {
+        let scope = checked_scope(&self.inner, party, parties, key)?;
+        self.inner
+            .conflicts(&scope)
+            .into_iter()
+            .map(|conflict| Conflict::of(py, conflict))
+            .collect()
+    }
+
+    /// Says that a conflict has been acted on. The enactment stays disputed.
+    fn confirm_conflict(&mut self, py: Python<'_>, conflict: &Conflict) -> PyResult<()> {
+        if let Some(original) = conflict.original(py, &self.inner)? {
+            self.inner.confirm_conflict(&original);
+        }
+        Ok(())
     }
 
     /// The messages that it has sent or learnt of, each after its parties.
@@ -159,9 +224,21 @@ impl Node {
         parties: Option<&Bound<'_, PyAny>>,
         key: Option<&Bound<'_, PyAny>>,
     ) -> Among<Message> {
-        among(py, self.inner.history(&scope(party, parties, key)?), |_, message| {
-            Ok(Message(message))
-        })
+        let scope = checked_scope(&self.inner, party, parties, key)?;
+        among(py, self.inner.history(&scope), |_, message| Ok(Message(message)))
+    }
+
+    /// Its history again, with the party that supplied each message, how and when.
+    #[pyo3(signature = (*, party = None, parties = None, key = None))]
+    fn provenance(
+        &self,
+        py: Python<'_>,
+        party: Option<&str>,
+        parties: Option<&Bound<'_, PyAny>>,
+        key: Option<&Bound<'_, PyAny>>,
+    ) -> Among<Claim> {
+        let scope = checked_scope(&self.inner, party, parties, key)?;
+        among(py, self.inner.provenance(&scope), Claim::of)
     }
 
     /// What it may send now to parties that it deals with already, each after its parties.
@@ -173,7 +250,8 @@ impl Node {
         parties: Option<&Bound<'_, PyAny>>,
         key: Option<&Bound<'_, PyAny>>,
     ) -> Among<Draft> {
-        among(py, self.inner.enabled(&scope(party, parties, key)?), Draft::of)
+        let scope = checked_scope(&self.inner, party, parties, key)?;
+        among(py, self.inner.enabled(&scope), Draft::of)
     }
 
     /// The state of each commitment that it is a party to, each after its parties.
@@ -185,7 +263,8 @@ impl Node {
         parties: Option<&Bound<'_, PyAny>>,
         key: Option<&Bound<'_, PyAny>>,
     ) -> Among<Instance> {
-        among(py, self.inner.instances(&scope(party, parties, key)?), Instance::of)
+        let scope = checked_scope(&self.inner, party, parties, key)?;
+        among(py, self.inner.instances(&scope), Instance::of)
     }
 
     /// What it owes and is owed, the most urgent first, each after its parties.
@@ -197,7 +276,8 @@ impl Node {
         parties: Option<&Bound<'_, PyAny>>,
         key: Option<&Bound<'_, PyAny>>,
     ) -> Among<Obligation> {
-        among(py, self.inner.obligations(&scope(party, parties, key)?), Obligation::of)
+        let scope = checked_scope(&self.inner, party, parties, key)?;
+        among(py, self.inner.obligations(&scope), Obligation::of)
     }
 
     /// Whether it has anything left to do or to wait for, in the enactments that it holds.
@@ -208,7 +288,8 @@ impl Node {
         parties: Option<&Bound<'_, PyAny>>,
         key: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Standing> {
-        Ok(self.inner.standing(&scope(party, parties, key)?).into())
+        let scope = checked_scope(&self.inner, party, parties, key)?;
+        Ok(self.inner.standing(&scope).into())
     }
 
     /// The values that a message or a forward has for the keys of every schema, to choose a shard by.
@@ -218,23 +299,37 @@ impl Node {
 
     /// What it infers among some parties, to compare with the view of another of them.
     fn view(&self, parties: &Bound<'_, PyAny>) -> PyResult<View> {
-        Ok(View(self.inner.view(&values::parties(parties)?)))
+        let parties = values::parties(parties)?;
+        self.inner.check_scope(&Scope::all().parties(&parties)).map_err(error)?;
+        Ok(View(self.inner.view(&parties)))
     }
 
     /// Drops enactments, finished or not, and gives up delivering in them. Returns how many.
-    #[pyo3(signature = (*, party = None, parties = None, key = None))]
+    ///
+    /// With no arguments it drops them all. An argument that is `None` raises `TypeError`.
+    #[pyo3(
+        signature = (*, party = None, parties = None, key = None),
+        text_signature = "($self, *, party=..., parties=..., key=...)"
+    )]
     fn forget(
         &mut self,
-        party: Option<&str>,
-        parties: Option<&Bound<'_, PyAny>>,
-        key: Option<&Bound<'_, PyAny>>,
+        #[pyo3(from_py_with = not_none)] party: Option<Bound<'_, PyAny>>,
+        #[pyo3(from_py_with = not_none)] parties: Option<Bound<'_, PyAny>>,
+        #[pyo3(from_py_with = not_none)] key: Option<Bound<'_, PyAny>>,
     ) -> PyResult<usize> {
-        Ok(self.inner.forget(&scope(party, parties, key)?))
+        let party: Option<String> = party.map(|party| party.extract()).transpose()?;
+        let scope = checked_scope(&self.inner, party.as_deref(), parties.as_ref(), key.as_ref())?;
+        Ok(self.inner.forget(&scope))
     }
 
     /// Drops every finished enactment with no message since `before`, and counts them.
     fn forget_finished(&mut self, before: &Bound<'_, PyAny>) -> PyResult<usize> {
         Ok(self.inner.forget_finished(self.tick.time(before)?))
+    }
+
+    /// Drops every enactment with nothing owed, undelivered or unconfirmed, no deadline ahead and no event since `before`, and counts them.
+    fn forget_idle(&mut self, before: &Bound<'_, PyAny>) -> PyResult<usize> {
+        Ok(self.inner.forget_idle(self.tick.time(before)?))
     }
 
     /// A whole journal for its present state, to replace one that has grown long.
@@ -245,12 +340,6 @@ impl Node {
     fn __repr__(&self) -> String {
         format!("<Node {:?} as {}>", self.inner.name(), self.inner.role())
     }
-}
-
-fn scope(party: Option<&str>, parties: Argument<'_, '_>, key: Argument<'_, '_>) -> PyResult<Scope> {
-    let scope = party.into_iter().fold(Scope::all(), Scope::party);
-    let scope = parties.map(values::parties).transpose()?.iter().fold(scope, Scope::parties);
-    Ok(key.map(values::key).transpose()?.into_iter().fold(scope, Scope::key))
 }
 
 fn among<T, U>(

@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use tosca::{NodeOutput, Output};
 
+use crate::disputes::Conflict;
 use crate::message::{Message, Packet};
 use crate::record::record;
 use crate::values::{LazyKey, parties_dict};
@@ -30,7 +31,7 @@ record! {
         /// The values of its keys.
         key: LazyKey,
         /// `created`, `detached`, `discharged`, `expired` or `violated`.
-        state: &'static str,
+        state: String,
         /// Its tick, or `None` if it is retracted.
         time: Option<i64>,
         /// The tick that it had before, if any.
@@ -43,7 +44,7 @@ impl Change {
         Self {
             commitment: change.commitment().to_owned(),
             key: LazyKey(change.key().clone()),
-            state: change.state().name(),
+            state: change.state().name().to_owned(),
             time: change.time(),
             previous: change.previous(),
             text: Box::new(change),
@@ -82,7 +83,11 @@ record! {
         debtor: String,
         /// The party that is owed.
         creditor: String,
+        /// Whether its enactment is disputed, so that the change may rest on a lie.
+        disputed: bool,
     }
+    // Two reports of one notice are equal, even if the enactment became disputed between them.
+    ignoring disputed
 }
 
 impl Notice {
@@ -93,20 +98,21 @@ impl Notice {
             parties: parties_dict(py, notice.parties())?,
             debtor: notice.debtor().to_owned(),
             creditor: notice.creditor().to_owned(),
+            disputed: notice.is_disputed(),
             text: Box::new(notice),
         })
     }
 }
 
 record! {
-    /// From a node: a peer will never accept a message, so it is no longer repeated.
+    /// From a node: a peer has refused a packet for good. Act on that, and then confirm or retry it.
     Refused {
         /// The party that refused.
         by: String,
         /// What was sent.
         packet: Py<Packet>,
         /// As the `kind` of a `Rejection`.
-        kind: &'static str,
+        kind: String,
         /// The reason, in the peer's words.
         cause: String,
     }
@@ -117,6 +123,40 @@ record! {
     Silent {
         /// Its name.
         party: String,
+    }
+}
+
+record! {
+    /// From a node: a peer cannot take a packet yet. The node goes on trying.
+    Deferred {
+        /// The party that said so.
+        by: String,
+        /// What was sent.
+        packet: Py<Packet>,
+        /// As the `kind` of a `Rejection`.
+        kind: String,
+        /// The reason, in the peer's words.
+        cause: String,
+    }
+}
+
+record! {
+    /// From a node: a party runs another synthesis, so the two may not stay aligned.
+    Mismatch {
+        /// Its name.
+        party: String,
+        /// The digest of its synthesis.
+        digest: String,
+    }
+}
+
+record! {
+    /// The clock has come back from far ahead. The changes that follow retract what that had caused.
+    ClockJump {
+        /// The tick that had been reached.
+        previous: i64,
+        /// The tick that it is now.
+        time: i64,
     }
 }
 
@@ -133,6 +173,11 @@ fn journal(py: Python<'_>, lines: String) -> PyResult<Py<PyAny>> {
     Journal { text: Box::new(lines.clone()), lines }.into_py_any(py)
 }
 
+fn clock_jump(py: Python<'_>, previous: i64, time: i64) -> PyResult<Py<PyAny>> {
+    let text = Box::new(format!("the clock went back from {previous} to {time}"));
+    ClockJump { previous, time, text }.into_py_any(py)
+}
+
 pub(crate) fn of_agent(py: Python<'_>, output: Output) -> PyResult<Py<PyAny>> {
     match output {
         Output::Transmit { to, message } => {
@@ -142,6 +187,7 @@ pub(crate) fn of_agent(py: Python<'_>, output: Output) -> PyResult<Py<PyAny>> {
         }
         Output::Change(change) => Change::of(change).into_py_any(py),
         Output::Journal(lines) => journal(py, lines),
+        Output::ClockJump { from, to } => clock_jump(py, from, to),
         other => Err(PyNotImplementedError::new_err(format!("{other:?}"))),
     }
 }
@@ -156,18 +202,29 @@ pub(crate) fn of_node(py: Python<'_>, output: NodeOutput) -> PyResult<Py<PyAny>>
         .into_py_any(py),
         NodeOutput::Change(notice) => Notice::of(py, notice)?.into_py_any(py),
         NodeOutput::Journal(lines) => journal(py, lines),
-        NodeOutput::Refused { by, packet, rejection } => {
-            let packet = Py::new(py, Packet(packet))?;
-            let kind = rejection.kind().name();
-            Refused {
-                by: by.to_string(),
-                packet,
-                kind,
-                cause: rejection.to_string(),
-                text: Box::new(rejection),
-            }
-            .into_py_any(py)
+        NodeOutput::Refused { by, packet, rejection } => Refused {
+            by: by.to_string(),
+            packet: Py::new(py, Packet(packet))?,
+            kind: rejection.kind().name().to_owned(),
+            cause: rejection.to_string(),
+            text: Box::new(rejection),
         }
+        .into_py_any(py),
+        NodeOutput::Deferred { by, packet, rejection } => Deferred {
+            by: by.to_string(),
+            packet: Py::new(py, Packet(packet))?,
+            kind: rejection.kind().name().to_owned(),
+            cause: rejection.to_string(),
+            text: Box::new(rejection),
+        }
+        .into_py_any(py),
+        NodeOutput::Conflict(conflict) => Conflict::of(py, conflict)?.into_py_any(py),
+        NodeOutput::Mismatch { party, digest } => {
+            let text =
+                Box::new(format!("{party} runs another synthesis, with the digest {digest}"));
+            Mismatch { party: party.to_string(), digest, text }.into_py_any(py)
+        }
+        NodeOutput::ClockJump { from, to } => clock_jump(py, from, to),
         NodeOutput::Silent { party } => {
             Silent { party: party.to_string(), text: Box::new(format!("{party} is silent")) }
                 .into_py_any(py)

@@ -28,11 +28,13 @@ impl Protocol {
         file: &str,
         libraries: Option<Vec<String>>,
     ) -> PyResult<Self> {
-        let reader = name.into_iter().fold(Reader::new(), Reader::choose);
-        let reader = libraries
-            .iter()
-            .flatten()
-            .fold(reader, |reader, text| reader.library("<library>", text));
+        let mut reader = Reader::new();
+        if let Some(name) = name {
+            reader = reader.choose(name);
+        }
+        for text in libraries.unwrap_or_default() {
+            reader = reader.library("<library>", &text);
+        }
         reader.protocol(file, bytes(bspl)?).map(Self).map_err(error)
     }
 
@@ -68,8 +70,11 @@ impl Protocol {
         budget: Option<u64>,
         instances: Option<usize>,
     ) -> PyResult<Report> {
-        let report = search(py, budget, |verifier| {
-            instances.into_iter().fold(verifier, tosca::Verifier::instances).check(&self.0)
+        let report = search(py, budget, |mut verifier| {
+            if let Some(instances) = instances {
+                verifier = verifier.instances(instances);
+            }
+            verifier.check(&self.0)
         })?;
         Report::of(py, &report)
     }
@@ -233,7 +238,7 @@ record! {
         /// Who acts.
         role: String,
         /// `send` or `receive`.
-        action: &'static str,
+        action: String,
         /// The name of the message.
         message: String,
         /// With several instances, which binding of each key it has.
@@ -250,7 +255,7 @@ impl Step {
         let action = if step.action() == Action::Send { "send" } else { "receive" };
         Ok(Self {
             role: step.role().to_owned(),
-            action,
+            action: action.to_owned(),
             message: step.schema().name().to_owned(),
             key: step.key().map(|key| dict(py, key.values())).transpose()?,
             time: step.time(),

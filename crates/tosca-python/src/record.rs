@@ -1,27 +1,46 @@
 //! Classes that only hold results, and behave as frozen dataclasses do.
 
-use pyo3::prelude::*;
+use std::any::Any;
+use std::fmt::Display;
 
-/// Declares a class with these attributes, which works with `==`, `repr` and `match`. The further
-/// field `text` is what `str` gives.
+use pyo3::prelude::*;
+use pyo3::types::{PyList, PyTuple};
+
+/// Declares a class with these attributes, which works with `==`, `hash`, `repr`, `match`, `copy`
+/// and `pickle`. The further field `text` is what `str` gives.
+///
+/// An attribute that is named after `ignoring` plays no part in `==` or `hash`. Add new attributes
+/// at the end, because patterns in `match` depend on their order.
 macro_rules! record {
-    (#[doc = $doc:literal] $name:ident { $(#[doc = $field_doc:literal] $field:ident: $kind:ty,)* }) => {
+    (
+        #[doc = $doc:literal]
+        $name:ident { $(#[doc = $field_doc:literal] $field:ident: $kind:ty,)* }
+        $(ignoring $ignored:ident)?
+    ) => {
         #[doc = $doc]
         #[pyclass(frozen, module = "tosca_agents")]
         pub(crate) struct $name {
             $(#[doc = $field_doc] #[pyo3(get)] pub $field: $kind,)*
-            pub text: $crate::record::Text,
+            pub text: Box<dyn $crate::record::Text>,
+        }
+
+        impl $name {
+            const SHAPE: $crate::record::Shape = $crate::record::Shape {
+                name: stringify!($name),
+                fields: &[$(stringify!($field)),*],
+                ignored: &[$(stringify!($ignored))?],
+            };
         }
 
         #[pymethods]
         impl $name {
             #[classattr]
             fn __match_args__(py: Python<'_>) -> PyResult<Bound<'_, pyo3::types::PyTuple>> {
-                pyo3::types::PyTuple::new(py, [$(stringify!($field)),*])
+                pyo3::types::PyTuple::new(py, Self::SHAPE.fields)
             }
 
             fn __repr__(this: &Bound<'_, Self>) -> PyResult<String> {
-                $crate::record::repr(this, stringify!($name), &[$(stringify!($field)),*])
+                Self::SHAPE.repr(this)
             }
 
             fn __str__(&self) -> String {
@@ -29,35 +48,78 @@ macro_rules! record {
             }
 
             fn __eq__(this: &Bound<'_, Self>, other: &Bound<'_, Self>) -> PyResult<bool> {
-                $crate::record::are_equal(this, other, &[$(stringify!($field)),*])
+                Self::SHAPE.are_equal(this, other)
+            }
+
+            fn __hash__(this: &Bound<'_, Self>) -> PyResult<isize> {
+                Self::SHAPE.hash(this)
+            }
+
+            fn __reduce__<'py>(this: &Bound<'py, Self>) -> PyResult<$crate::record::Recipe<'py>> {
+                Self::SHAPE.recipe(this)
+            }
+
+            #[staticmethod]
+            fn _restore($($field: $kind,)* text: String) -> Self {
+                Self { $($field,)* text: Box::new(text) }
             }
         }
     };
 }
 pub(crate) use record;
 
-/// It is printed only if someone asks.
-pub(crate) type Text = Box<dyn std::fmt::Display + Send + Sync>;
+/// What `str` gives for a record. It is printed only if someone asks, so it is usually the Rust
+/// value that the record was made from. In a copy it is a `String`.
+pub(crate) trait Text: Display + Any + Send + Sync {}
 
-pub(crate) fn repr(record: &Bound<'_, PyAny>, name: &str, fields: &[&str]) -> PyResult<String> {
-    let mut parts = Vec::new();
-    for field in fields {
-        parts.push(format!("{field}={}", record.getattr(field)?.repr()?));
-    }
-    Ok(format!("{name}({})", parts.join(", ")))
+impl<T: Display + Any + Send + Sync> Text for T {}
+
+/// A function and its arguments, with which `pickle` and `copy` make an object again.
+pub(crate) type Recipe<'py> = (Bound<'py, PyAny>, Bound<'py, PyTuple>);
+
+/// The names of a record's class and attributes.
+pub(crate) struct Shape {
+    pub name: &'static str,
+    pub fields: &'static [&'static str],
+    /// The fields in which equal records may differ.
+    pub ignored: &'static [&'static str],
 }
 
-pub(crate) fn are_equal(
-    a: &Bound<'_, PyAny>,
-    b: &Bound<'_, PyAny>,
-    fields: &[&str],
-) -> PyResult<bool> {
-    for field in fields {
-        if a.getattr(field)?.ne(b.getattr(field)?)? {
-            return Ok(false);
+impl Shape {
+    pub(crate) fn repr(&self, record: &Bound<'_, PyAny>) -> PyResult<String> {
+        let show = record.py().import("tosca_agents._records")?.getattr("show")?;
+        let mut parts = Vec::new();
+        for field in self.fields {
+            parts.push(format!("{field}={}", show.call1((record.getattr(field)?,))?));
         }
+        Ok(format!("{}({})", self.name, parts.join(", ")))
     }
-    Ok(true)
+
+    pub(crate) fn are_equal(&self, a: &Bound<'_, PyAny>, b: &Bound<'_, PyAny>) -> PyResult<bool> {
+        self.compared(a)?.eq(self.compared(b)?)
+    }
+
+    pub(crate) fn hash(&self, record: &Bound<'_, PyAny>) -> PyResult<isize> {
+        let records = record.py().import("tosca_agents._records")?;
+        records.call_method1("hash_of", (self.compared(record)?,))?.extract()
+    }
+
+    pub(crate) fn recipe<'py>(&self, record: &Bound<'py, PyAny>) -> PyResult<Recipe<'py>> {
+        let mut arguments = Vec::new();
+        for field in self.fields {
+            arguments.push(record.getattr(field)?);
+        }
+        arguments.push(record.str()?.into_any());
+        Ok((record.getattr("_restore")?, PyTuple::new(record.py(), arguments)?))
+    }
+
+    fn compared<'py>(&self, record: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyTuple>> {
+        let mut values = Vec::new();
+        for field in self.fields.iter().filter(|field| !self.ignored.contains(field)) {
+            values.push(record.getattr(field)?);
+        }
+        PyTuple::new(record.py(), values)
+    }
 }
 
 /// A Python list of whatever `convert` makes of each item.
@@ -65,9 +127,9 @@ pub(crate) fn list<'py, T, U: IntoPyObject<'py>>(
     py: Python<'py>,
     items: impl IntoIterator<Item = T>,
     convert: impl FnMut(T) -> PyResult<U>,
-) -> PyResult<Py<pyo3::types::PyList>> {
+) -> PyResult<Py<PyList>> {
     let converted: Vec<U> = items.into_iter().map(convert).collect::<PyResult<_>>()?;
-    Ok(pyo3::types::PyList::new(py, converted)?.unbind())
+    Ok(PyList::new(py, converted)?.unbind())
 }
 
 pub(crate) fn owned<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<String> {

@@ -52,6 +52,8 @@ record! {
         deadline: Option<i64>,
         /// Whether that has passed.
         violated: bool,
+        /// For a node, whether its enactment is disputed.
+        disputed: bool,
     }
 }
 
@@ -65,6 +67,7 @@ impl Obligation {
             owed: owed.owed().to_owned(),
             deadline: owed.deadline(),
             violated: owed.is_violated(),
+            disputed: owed.is_disputed(),
             text: Box::new(owed),
         })
     }
@@ -91,7 +94,7 @@ impl Draft {
 record! {
     /// Whether a role has anything left to do or to wait for.
     Standing {
-        /// Whether none of the rest is so.
+        /// Whether nothing is left. A disputed enactment can still be finished.
         finished: bool,
         /// Whether a message is enabled.
         can_send: bool,
@@ -101,6 +104,10 @@ record! {
         has_obligations: bool,
         /// Whether something that it sent has yet to be delivered.
         delivering: bool,
+        /// Whether a commitment's state can still change just by time passing.
+        awaits_deadline: bool,
+        /// Whether a node holds a conflict, or a peer's refusal of one of its messages.
+        disputed: bool,
     }
 }
 
@@ -112,6 +119,8 @@ impl From<tosca::Standing> for Standing {
             may_receive: standing.may_receive(),
             has_obligations: standing.has_obligations(),
             delivering: standing.is_delivering(),
+            awaits_deadline: standing.awaits_deadline(),
+            disputed: standing.is_disputed(),
             text: Box::new(if standing.is_finished() { "finished" } else { "not finished" }),
         }
     }
@@ -144,6 +153,16 @@ impl View {
             .collect()
     }
 
+    /// A view never changes, so it can stand for its own copy.
+    fn __copy__(this: Py<Self>) -> Py<Self> {
+        this
+    }
+
+    #[pyo3(signature = (_memo, /))]
+    fn __deepcopy__(this: Py<Self>, _memo: &Bound<'_, PyAny>) -> Py<Self> {
+        this
+    }
+
     fn __repr__(&self) -> String {
         format!("<View of {}, instances: {}>", self.0.role(), self.0.instances().len())
     }
@@ -157,7 +176,7 @@ record! {
         /// The values of its keys.
         key: Py<PyDict>,
         /// The lifecycle event.
-        state: &'static str,
+        state: String,
         /// Its tick.
         time: i64,
         /// The role that infers it.
@@ -178,7 +197,7 @@ impl Misalignment {
         Ok(Self {
             commitment: found.commitment().to_owned(),
             key: dict(py, found.key().values())?,
-            state: found.state().name(),
+            state: found.state().name().to_owned(),
             time: found.time(),
             aware: found.aware().to_owned(),
             unaware: found.unaware().to_owned(),

@@ -1,12 +1,23 @@
 //! Python's values, dicts and text, to and from tosca's.
 
+use std::sync::Arc;
+
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyMapping, PyString};
 use pyo3::{IntoPyObjectExt, intern};
 use tosca::{Key, Parties, Value};
 
 use crate::errors::error;
+
+/// The standard `json` module refuses long integers, so this package has its own on top of it.
+fn json(py: Python<'_>) -> PyResult<&Bound<'_, PyModule>> {
+    static MODULE: PyOnceLock<Py<PyModule>> = PyOnceLock::new();
+    let module =
+        MODULE.get_or_try_init(py, || py.import("tosca_agents._json").map(Bound::unbind))?;
+    Ok(module.bind(py))
+}
 
 /// What is not a plain scalar goes through JSON, which keeps every digit of a long integer.
 pub(crate) fn value(object: &Bound<'_, PyAny>) -> PyResult<Value> {
@@ -24,13 +35,8 @@ pub(crate) fn value(object: &Bound<'_, PyAny>) -> PyResult<Value> {
         return Ok(number.into());
     }
     let py = object.py();
-    let options = PyDict::new(py);
-    options.set_item("allow_nan", false)?;
-    let json: String = py
-        .import("json")?
-        .call_method(intern!(py, "dumps"), (object,), Some(&options))?
-        .extract()?;
-    tosca::json::value(&json).map_err(error)
+    let text: String = json(py)?.call_method1(intern!(py, "dumps"), (object,))?.extract()?;
+    tosca::json::value(&text).map_err(error)
 }
 
 pub(crate) fn object<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py, PyAny>> {
@@ -39,24 +45,22 @@ pub(crate) fn object<'py>(py: Python<'py>, value: &Value) -> PyResult<Bound<'py,
     } else if let Some(text) = value.as_str() {
         text.into_bound_py_any(py)
     } else {
-        py.import("json")?.call_method1(intern!(py, "loads"), (value.to_string(),))
+        json(py)?.call_method1(intern!(py, "loads"), (value.to_string(),))
     }
 }
 
-/// Folds the items of any mapping from names to values.
-pub(crate) fn fold<T>(
-    mapping: &Bound<'_, PyAny>,
-    start: T,
-    mut add: impl FnMut(T, &str, Value) -> T,
-) -> PyResult<T> {
+/// The items of any mapping from names to values.
+pub(crate) fn pairs(mapping: &Bound<'_, PyAny>) -> PyResult<Vec<(Arc<str>, Value)>> {
     // Converting a value can run Python code, which must not change what is being read.
     let items: Vec<(Bound<'_, PyAny>, Bound<'_, PyAny>)> = match mapping.cast::<PyDict>() {
         Ok(dict) => dict.iter().collect(),
         Err(_) => mapping.cast::<PyMapping>()?.items()?.extract()?,
     };
-    items.into_iter().try_fold(start, |so_far, (name, item)| {
-        Ok(add(so_far, name.cast::<PyString>()?.to_str()?, value(&item)?))
-    })
+    let mut pairs = Vec::with_capacity(items.len());
+    for (name, item) in items {
+        pairs.push((name.cast::<PyString>()?.to_str()?.into(), value(&item)?));
+    }
+    Ok(pairs)
 }
 
 pub(crate) fn dict<'v>(
@@ -71,7 +75,8 @@ pub(crate) fn dict<'v>(
 }
 
 /// A key that becomes a dict only when it is read, since most changes are just passed on.
-pub(crate) struct LazyKey(pub Key);
+#[derive(FromPyObject)]
+pub(crate) struct LazyKey(#[pyo3(from_py_with = key)] pub Key);
 
 impl<'py> IntoPyObject<'py> for &LazyKey {
     type Target = PyDict;
@@ -84,14 +89,15 @@ impl<'py> IntoPyObject<'py> for &LazyKey {
 }
 
 pub(crate) fn key(mapping: &Bound<'_, PyAny>) -> PyResult<Key> {
-    let add = |key: Option<Key>, name: &str, value| {
-        Some(match key {
-            Some(key) => key.with(name, value),
-            None => Key::new(name, value),
-        })
+    let mut pairs = pairs(mapping)?.into_iter();
+    let Some((name, value)) = pairs.next() else {
+        return Err(PyValueError::new_err("a key needs at least one parameter"));
     };
-    fold(mapping, None, add)?
-        .ok_or_else(|| PyValueError::new_err("a key needs at least one parameter"))
+    let mut key = Key::new(name, value);
+    for (name, value) in pairs {
+        key = key.with(name, value);
+    }
+    Ok(key)
 }
 
 pub(crate) fn parties(mapping: &Bound<'_, PyAny>) -> PyResult<Parties> {

@@ -16,7 +16,11 @@ __all__ = [
     "Answer",
     "Audit",
     "Change",
+    "Claim",
+    "ClockJump",
     "Commitments",
+    "Conflict",
+    "Deferred",
     "Diagnostic",
     "Draft",
     "Error",
@@ -28,12 +32,14 @@ __all__ = [
     "Log",
     "Message",
     "Misalignment",
+    "Mismatch",
     "Node",
     "Notice",
     "Obligation",
     "Packet",
     "Parameter",
     "Protocol",
+    "Refusal",
     "Refused",
     "Rejection",
     "Report",
@@ -57,10 +63,11 @@ class Error(ValueError):
     diagnostics: list[Diagnostic]
 
 class Rejection(ValueError):
-    """A message was refused, and changed nothing."""
+    """A message was refused, and did not enter the history."""
 
     kind: str
     parameter: str | None
+    temporary: bool
 
 @final
 class Protocol:
@@ -161,6 +168,7 @@ class Message:
     def __getitem__(self, parameter: str, /) -> Any: ...
     def __contains__(self, parameter: str, /) -> bool: ...
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Packet:
@@ -178,6 +186,7 @@ class Packet:
     @staticmethod
     def from_json(json: str | bytes) -> Packet: ...
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Agent:
@@ -192,6 +201,7 @@ class Agent:
         grace: _Length | None = None,
         withhold_forwards: bool = False,
         journal: str | bytes | None = None,
+        clock_tolerance: _Length | None = None,
     ) -> Self: ...
     @property
     def role(self) -> str: ...
@@ -200,18 +210,20 @@ class Agent:
     def send(self, now: _Time, message: str | Message, values: _Values | None = None) -> None: ...
     def receive(self, now: _Time, message: str | Message, values: _Values | None = None) -> bool: ...
     def advance(self, now: _Time) -> None: ...
-    def outputs(self) -> list[Transmit | Change | Journal]: ...
+    def outputs(self) -> list[Transmit | Change | Journal | ClockJump]: ...
     def next_deadline(self) -> int | None: ...
     def enabled(self, key: _Values | None = None) -> list[Draft]: ...
     def history(self, key: _Values | None = None) -> list[Message]: ...
+    def provenance(self) -> list[Claim]: ...
     def instances(self, key: _Values | None = None) -> list[Instance]: ...
     def obligations(self, key: _Values | None = None) -> list[Obligation]: ...
     def standing(self, key: _Values) -> Standing: ...
     def view(self) -> View: ...
     def withheld(self) -> list[Message]: ...
-    def release(self, forward: Message | None = None) -> None: ...
+    def release(self, forward: Message = ...) -> None: ...
     def forget(self, key: _Values) -> bool: ...
     def forget_finished(self, before: _Time) -> int: ...
+    def forget_idle(self, before: _Time) -> int: ...
     def snapshot(self) -> str: ...
 
 @final
@@ -232,6 +244,7 @@ class Node:
         max_enactments: int | None = None,
         max_instances: int | None = None,
         max_bytes: int | None = None,
+        max_age: _Length | None = None,
     ) -> Self: ...
     @property
     def name(self) -> str: ...
@@ -244,16 +257,30 @@ class Node:
     ) -> None: ...
     def receive(self, now: _Time, sender: str, packet: Packet) -> bool: ...
     def advance(self, now: _Time) -> None: ...
-    def outputs(self) -> list[Journal | TransmitPacket | Notice | Refused | Silent]: ...
+    def outputs(
+        self,
+    ) -> list[Journal | TransmitPacket | Notice | Refused | Silent | Deferred | Conflict | Mismatch | ClockJump]: ...
     def next_deadline(self) -> int | None: ...
     def confirm(self, number: int) -> None: ...
     def unconfirmed(self) -> list[Notice]: ...
     def undelivered(
         self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
     ) -> list[Packet]: ...
+    def refusals(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[Refusal]: ...
+    def confirm_refusal(self, packet: Packet) -> None: ...
+    def retry(self, packet: Packet) -> bool: ...
+    def conflicts(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[Conflict]: ...
+    def confirm_conflict(self, conflict: Conflict) -> None: ...
     def history(
         self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
     ) -> list[tuple[dict[str, str], Message]]: ...
+    def provenance(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], Claim]]: ...
     def enabled(
         self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
     ) -> list[tuple[dict[str, str], Draft]]: ...
@@ -268,10 +295,9 @@ class Node:
     ) -> Standing: ...
     def enactment_of(self, message: Message) -> dict[str, Any] | None: ...
     def view(self, parties: Mapping[str, str]) -> View: ...
-    def forget(
-        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
-    ) -> int: ...
+    def forget(self, *, party: str = ..., parties: Mapping[str, str] = ..., key: _Values = ...) -> int: ...
     def forget_finished(self, before: _Time) -> int: ...
+    def forget_idle(self, before: _Time) -> int: ...
     def snapshot(self) -> str: ...
 
 @final
@@ -320,6 +346,8 @@ class View:
     @property
     def instances(self) -> list[Instance]: ...
     def misalignments(self, other: View) -> list[Misalignment]: ...
+    def __copy__(self) -> Self: ...
+    def __deepcopy__(self, memo: object, /) -> Self: ...
 
 @final
 class Kiko:
@@ -342,6 +370,7 @@ class Diagnostic:
     line: Final[int | None]
     column: Final[int | None]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Audit:
@@ -354,6 +383,7 @@ class Audit:
     views: Final[list[View]]
     warnings: Final[list[Diagnostic]]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Transmit:
@@ -363,6 +393,7 @@ class Transmit:
     to: Final[str]
     message: Final[Message]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Change:
@@ -375,6 +406,7 @@ class Change:
     time: Final[int | None]
     previous: Final[int | None]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Journal:
@@ -383,6 +415,7 @@ class Journal:
     __match_args__ = ("lines",)
     lines: Final[str]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class TransmitPacket:
@@ -392,22 +425,25 @@ class TransmitPacket:
     to: Final[str]
     packet: Final[Packet]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Notice:
     """From a node: act on the change, and then confirm its number."""
 
-    __match_args__ = ("number", "change", "parties", "debtor", "creditor")
+    __match_args__ = ("number", "change", "parties", "debtor", "creditor", "disputed")
     number: Final[int]
     change: Final[Change]
     parties: Final[dict[str, str]]
     debtor: Final[str]
     creditor: Final[str]
+    disputed: Final[bool]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Refused:
-    """From a node: a peer will never accept a message, so it is no longer repeated."""
+    """From a node: a peer has refused a packet for good. Act on that, and then confirm or retry it."""
 
     __match_args__ = ("by", "packet", "kind", "cause")
     by: Final[str]
@@ -415,6 +451,7 @@ class Refused:
     kind: Final[str]
     cause: Final[str]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Silent:
@@ -423,6 +460,77 @@ class Silent:
     __match_args__ = ("party",)
     party: Final[str]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
+
+@final
+class Deferred:
+    """From a node: a peer cannot take a packet yet. The node goes on trying."""
+
+    __match_args__ = ("by", "packet", "kind", "cause")
+    by: Final[str]
+    packet: Final[Packet]
+    kind: Final[str]
+    cause: Final[str]
+    def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
+
+@final
+class Mismatch:
+    """From a node: a party runs another synthesis, so the two may not stay aligned."""
+
+    __match_args__ = ("party", "digest")
+    party: Final[str]
+    digest: Final[str]
+    def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
+
+@final
+class ClockJump:
+    """The clock has come back from far ahead. The changes that follow retract what that had caused."""
+
+    __match_args__ = ("previous", "time")
+    previous: Final[int]
+    time: Final[int]
+    def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
+
+@final
+class Claim:
+    """A message, with who supplied it, how and when."""
+
+    __match_args__ = ("message", "party", "forward", "arrival")
+    message: Final[Message]
+    party: Final[str]
+    forward: Final[str | None]
+    arrival: Final[int]
+    def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
+
+@final
+class Conflict:
+    """From a node: two claims cannot both be true. Act on that, and then confirm the conflict."""
+
+    __match_args__ = ("parties", "first", "second", "parameter", "confirmed")
+    parties: Final[dict[str, str]]
+    first: Final[Claim]
+    second: Final[Claim]
+    parameter: Final[str | None]
+    confirmed: Final[bool]
+    def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
+
+@final
+class Refusal:
+    """A packet that its recipient refused for good."""
+
+    __match_args__ = ("by", "packet", "kind", "cause", "confirmed")
+    by: Final[str]
+    packet: Final[Packet]
+    kind: Final[str]
+    cause: Final[str]
+    confirmed: Final[bool]
+    def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Schema:
@@ -434,6 +542,7 @@ class Schema:
     recipients: Final[list[str]]
     parameters: Final[list[Parameter]]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Parameter:
@@ -445,6 +554,7 @@ class Parameter:
     is_key: Final[bool]
     tags: Final[list[str]]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Report:
@@ -457,6 +567,7 @@ class Report:
     stuck_run: Final[Run | None]
     warnings: Final[list[Diagnostic]]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Answer:
@@ -469,6 +580,7 @@ class Answer:
     counterexample: Final[Run | None]
     warnings: Final[list[Diagnostic]]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Run:
@@ -478,6 +590,7 @@ class Run:
     steps: Final[list[Step]]
     mermaid: Final[str]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Step:
@@ -491,6 +604,7 @@ class Step:
     time: Final[int | None]
     no_return: Final[bool]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Instance:
@@ -501,12 +615,13 @@ class Instance:
     key: Final[dict[str, Any]]
     states: Final[dict[_State, int]]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Obligation:
     """A commitment that is detached and not discharged."""
 
-    __match_args__ = ("commitment", "key", "debtor", "creditor", "owed", "deadline", "violated")
+    __match_args__ = ("commitment", "key", "debtor", "creditor", "owed", "deadline", "violated", "disputed")
     commitment: Final[str]
     key: Final[dict[str, Any]]
     debtor: Final[str]
@@ -514,7 +629,9 @@ class Obligation:
     owed: Final[str]
     deadline: Final[int | None]
     violated: Final[bool]
+    disputed: Final[bool]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Draft:
@@ -524,18 +641,30 @@ class Draft:
     message: Final[Message]
     unbound: Final[list[str]]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Standing:
     """Whether a role has anything left to do or to wait for."""
 
-    __match_args__ = ("finished", "can_send", "may_receive", "has_obligations", "delivering")
+    __match_args__ = (
+        "finished",
+        "can_send",
+        "may_receive",
+        "has_obligations",
+        "delivering",
+        "awaits_deadline",
+        "disputed",
+    )
     finished: Final[bool]
     can_send: Final[bool]
     may_receive: Final[bool]
     has_obligations: Final[bool]
     delivering: Final[bool]
+    awaits_deadline: Final[bool]
+    disputed: Final[bool]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Misalignment:
@@ -550,6 +679,7 @@ class Misalignment:
     unaware: Final[str]
     remedies: Final[list[str]]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Forward:
@@ -563,6 +693,7 @@ class Forward:
     carries: Final[list[str]]
     sealed: Final[bool]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Review:
@@ -572,6 +703,7 @@ class Review:
     judgments: Final[list[Judgment]]
     warnings: Final[list[Diagnostic]]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Judgment:
@@ -584,3 +716,4 @@ class Judgment:
     trap: Final[Run | None]
     beyond_debtor: Final[bool | None]
     def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...

@@ -142,9 +142,11 @@ async def serve(player: Player) -> None:
     async def call_tool(_context: object, request: types.CallToolRequestParams) -> types.CallToolResult:
         try:
             status = player.call(request.name, request.arguments or {})
+            # This fails if a peer has sent an integer that is too long for Python to print.
+            text = json.dumps(status)
         except ValueError as reason:
             return types.CallToolResult(content=[types.TextContent(text=str(reason))], is_error=True)
-        return types.CallToolResult(content=[types.TextContent(text=json.dumps(status))], structured_content=status)
+        return types.CallToolResult(content=[types.TextContent(text=text)], structured_content=status)
 
     instructions = f"You play {player.agent.role}. Call `status` to see what you may send and what you owe."
     server: Server[Any] = Server("tosca", instructions=instructions, on_list_tools=list_tools, on_call_tool=call_tool)

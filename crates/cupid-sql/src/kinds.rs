@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use tosca_types::internal::Type;
+
 use crate::Dialect;
 
 /// JSON's numbers, within what `double precision` holds.
@@ -20,16 +22,14 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    /// The first tag that names a type counts.
     pub(crate) fn of(tags: &[Arc<str>]) -> Self {
-        let kind = |tag: &Arc<str>| match &*tag.to_ascii_lowercase() {
-            "int" | "integer" | "long" | "bigint" => Some(Self::Integer),
-            "number" | "numeric" | "decimal" | "float" | "double" | "real" => Some(Self::Number),
-            "str" | "string" | "text" => Some(Self::Text),
-            "bool" | "boolean" => Some(Self::Boolean),
-            _ => None,
-        };
-        tags.iter().find_map(kind).unwrap_or(Self::Any)
+        match Type::of(tags) {
+            Some(Type::Integer) => Self::Integer,
+            Some(Type::Number) => Self::Number,
+            Some(Type::Text) => Self::Text,
+            Some(Type::Boolean) => Self::Boolean,
+            None => Self::Any,
+        }
     }
 
     pub(crate) fn column_type(self, dialect: Dialect) -> &'static str {

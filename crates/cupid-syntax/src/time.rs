@@ -48,6 +48,11 @@ impl Tick {
         i128::try_from(length.as_nanos()).ok().filter(|&nanoseconds| nanoseconds > 0).map(Self)
     }
 
+    pub fn length(self) -> Duration {
+        // It was made from a `Duration`, so both parts fit.
+        Duration::new((self.0 / SECOND) as u64, (self.0 % SECOND) as u32)
+    }
+
     pub fn nanoseconds(self) -> i128 {
         self.0
     }

@@ -22,6 +22,7 @@ mod parties;
 mod rejection;
 mod remedy;
 mod standing;
+mod tag;
 mod terms;
 #[doc(hidden)]
 pub mod text;
@@ -63,5 +64,6 @@ pub mod internal {
     pub use crate::rejection::{for_now, reject};
     pub use crate::remedy::{RemedyParts, remedy};
     pub use crate::standing::{StandingParts, standing};
+    pub use crate::tag::Type;
     pub use crate::value::{Quoted, compare, is_null, null, size, structure, whole_number};
 }

@@ -40,6 +40,10 @@ pub enum RejectionKind {
     Other,
     /// For a node: its sender counts time in ticks of another length.
     OtherTick,
+    /// For a node that checks tags: a value is not of the type that its parameter's tag names.
+    WrongType,
+    /// For a node: its application does not want an enactment among these parties.
+    Declined,
 }
 
 impl RejectionKind {
@@ -62,6 +66,8 @@ impl RejectionKind {
         Self::OverQuota,
         Self::Other,
         Self::OtherTick,
+        Self::WrongType,
+        Self::Declined,
     ];
 
     /// Its name in packets, such as `bad-stamp`.
@@ -84,6 +90,8 @@ impl RejectionKind {
             Self::OverQuota => "over-quota",
             Self::Other => "other",
             Self::OtherTick => "other-tick",
+            Self::WrongType => "wrong-type",
+            Self::Declined => "declined",
         }
     }
 }

@@ -85,6 +85,10 @@ pub fn whole_number(digits: &str) -> Value {
     }
 }
 
+pub(crate) fn is_whole(value: &Value) -> bool {
+    matches!(value.0, Kind::Int(_) | Kind::Long(_))
+}
+
 /// Whether it is JSON's `null`.
 pub fn is_null(value: &Value) -> bool {
     matches!(&value.0, Kind::Json(json) if &**json == "null")

@@ -90,6 +90,17 @@ impl Node {
         self.0.send(now, parties, message)
     }
 
+    /// The packets that [`Node::send`] would transmit, or why it would refuse. It changes nothing, so
+    /// a transport can check their size first.
+    pub fn preview(
+        &self,
+        now: i64,
+        parties: &Parties,
+        message: &Message,
+    ) -> Result<Vec<Packet>, Rejection> {
+        self.0.preview(now, parties, message)
+    }
+
     /// Takes in a packet from the party `from`, whom the transport must have authenticated.
     ///
     /// A packet that is refused leaves the history as it was. The node still has outputs then: an
@@ -97,6 +108,12 @@ impl Node {
     /// [is temporary](Rejection::is_temporary), the sender will try again.
     pub fn receive(&mut self, now: i64, from: &str, packet: &Packet) -> Result<Receipt, Rejection> {
         self.0.receive(now, from, packet)
+    }
+
+    /// In place of [`Node::receive`], answers that a packet is refused for good, for a reason of the
+    /// application's own. Fails, with no answer, if the packet cannot be from `from`.
+    pub fn decline(&mut self, from: &str, packet: &Packet, reason: &str) -> Result<(), Rejection> {
+        self.0.decline(from, packet, reason)
     }
 
     /// Lets time pass, and with it perhaps deadlines and repeats.
@@ -159,6 +176,13 @@ impl Node {
     /// disputed.
     pub fn confirm_conflict(&mut self, conflict: &Conflict) {
         self.0.confirm_conflict(conflict);
+    }
+
+    /// The enactments that it holds and that lie wholly in the scope, each with its values for the
+    /// [keys of every schema](Synthesis::enactment_keys). Without such keys, all that is among one
+    /// set of parties is listed once, with an empty key.
+    pub fn enactments(&self, scope: &Scope) -> Vec<(Parties, Key)> {
+        self.0.enactments(scope)
     }
 
     /// The messages that it has sent or learnt of, by parties and then by stamp.
@@ -275,6 +299,13 @@ impl NodeBuilder {
     /// no such limit.
     pub fn max_age(mut self, ticks: u64) -> Self {
         self.settings.max_age = Some(ticks);
+        self
+    }
+
+    /// Sets whether a value must be of the type that its parameter's tag names, such as `int` in
+    /// `out price: int`, both in what is sent and in what is received. By default tags are ignored.
+    pub fn check_tags(mut self, check: bool) -> Self {
+        self.settings.checks_tags = check;
         self
     }
 

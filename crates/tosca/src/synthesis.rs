@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use tosca_compose::{Input, Options};
 use tosca_runtime::{Contract, Deployment};
@@ -136,6 +137,17 @@ impl Synthesis {
     /// The name of the operationalization protocol.
     pub fn name(&self) -> &str {
         &self.0.result.output.name
+    }
+
+    /// The length of a tick. Tick zero is the Unix epoch.
+    pub fn tick(&self) -> Duration {
+        self.0.commitments.contract.model.tick.length()
+    }
+
+    /// The keys that every message has, whose values tell one enactment from another.
+    pub fn enactment_keys(&self) -> impl Iterator<Item = &str> {
+        let model = &self.0.commitments.contract.model;
+        model.common_keys.iter().map(|&key| &*model.vocabulary[key])
     }
 
     /// The forwards that were added. There are none if the input already aligns its commitments.

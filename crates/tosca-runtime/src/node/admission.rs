@@ -13,7 +13,8 @@ use cupid_syntax::{AttributeId, SchemaId, Value};
 use tosca_history::{Checked, Occurrence, RecordId};
 use tosca_rewrite::{attribute_of, message_of, schema_of};
 use tosca_source::Set;
-use tosca_types::internal::reject;
+use tosca_source::text::clipped;
+use tosca_types::internal::{Type, reject};
 use tosca_types::{Rejection, RejectionKind};
 
 use crate::deployment::Deployment;
@@ -32,6 +33,8 @@ struct Checks {
     /// The messages of which it is such a cause.
     effects: Vec<Relative>,
     own: Vec<OwnParameter>,
+    /// The type of each of its values that has one. It is empty if tags are not checked.
+    types: Vec<Option<Type>>,
 }
 
 /// A cause or an effect.
@@ -60,7 +63,7 @@ pub(super) struct Candidate<'a> {
 }
 
 impl Admission {
-    pub(super) fn new(deployment: &Deployment, role: RoleId) -> Self {
+    pub(super) fn new(deployment: &Deployment, role: RoleId, checks_tags: bool) -> Self {
         let protocol = deployment.protocol();
         let vocabulary = &deployment.contract.model.vocabulary;
         let layout = deployment.contract.layout();
@@ -76,6 +79,10 @@ impl Admission {
                     checks[effect.index()].causes.push(Relative { schema: cause, is_beside });
                     checks[cause.index()].effects.push(Relative { schema: effect, is_beside });
                 }
+            }
+            if checks_tags {
+                let types = message.carried().map(|used| Type::of(&protocol[used.parameter].tags));
+                checks[effect.index()].types = types.collect();
             }
             for (position, used) in message.carried().enumerate() {
                 let binders = &binders[used.parameter.index()];
@@ -128,6 +135,30 @@ impl Admission {
             },
         );
         earliest
+    }
+
+    pub(super) fn check_types(
+        &self,
+        deployment: &Deployment,
+        schema: SchemaId,
+        values: &[Option<&Value>],
+    ) -> Result<(), Rejection> {
+        for (position, expected) in self.checks[schema.index()].types.iter().enumerate() {
+            if let (Some(expected), Some(value)) = (expected, values[position])
+                && !expected.admits(value)
+            {
+                let vocabulary = &deployment.catalog.vocabulary;
+                let parameter = &vocabulary[vocabulary[schema].attributes[position]];
+                let cause = format!(
+                    "in `{}`, `{parameter}` must be {}, and {} is not",
+                    vocabulary[schema].name,
+                    expected.description(),
+                    clipped(&value.to_string(), 40)
+                );
+                return Err(reject(RejectionKind::WrongType, Some(parameter), cause));
+            }
+        }
+        Ok(())
     }
 
     /// Refuses a message that cites a value that only this role can bind, and has not.

@@ -75,24 +75,17 @@ impl Node {
         let Some(selection) = self.select(scope) else { return 0 };
         let mut count = 0;
         for &session in &selection.sessions {
-            let mut labels = vec![selection.label.clone()];
-            if selection.label.is_empty() {
-                let accounts = self.accounts.of(session).into_iter();
-                labels = accounts.map(|account| self.accounts.get(account).label.clone()).collect();
-            }
-            for label in labels {
-                let keys = self.player.deployment.bindings_of_label(&label);
-                if selection.within.iter().all(|pair| keys.contains(pair)) {
-                    self.forget_one(session, label, &keys);
-                    count += 1;
-                }
+            for label in self.labels_in(session, &selection) {
+                self.forget_one(session, label);
+                count += 1;
             }
             self.close_if_empty(session);
         }
         count
     }
 
-    fn forget_one(&mut self, session: SessionId, label: Label, keys: &Bindings) {
+    fn forget_one(&mut self, session: SessionId, label: Label) {
+        let keys = &self.player.deployment.bindings_of_label(&label);
         let latest = self.player.observer.forget_matching(session, keys);
         let horizon = latest.map(|latest| latest.saturating_add(1));
         self.release(session, &label);

@@ -88,7 +88,7 @@ impl Node {
     ) -> Self {
         Self {
             edition: deployment.edition(),
-            admission: Admission::new(&deployment, role),
+            admission: Admission::new(&deployment, role, settings.checks_tags),
             sessions: Sessions::new(deployment.protocol(), role, name.clone()),
             accounts: Accounts::new(Prices::new(&deployment, role)),
             horizons: Horizons::default(),

@@ -4,7 +4,7 @@
 //! player about each selected session. So a question about one party or one order does not visit
 //! the others.
 
-use tosca_history::Bindings;
+use tosca_history::{Bindings, named};
 use tosca_source::text::quoted;
 use tosca_source::{Code, Problem, SessionId};
 use tosca_types::internal::{StandingParts, among, scope_parts, standing};
@@ -181,6 +181,33 @@ impl Node {
                 .cloned()
                 .collect()
         })
+    }
+
+    pub fn enactments(&self, scope: &Scope) -> Vec<(Parties, Key)> {
+        let deployment = &self.player.deployment;
+        self.gather(scope, |session, selection| {
+            let parties = self.sessions.parties(session);
+            let labels = self.labels_in(session, selection).into_iter();
+            let keys = labels.map(|label| {
+                named(&deployment.bindings_of_label(&label), &deployment.catalog.vocabulary)
+            });
+            keys.map(|key| (parties.clone(), key)).collect()
+        })
+    }
+
+    /// The labels of the enactments of a selected session that lie wholly in the selection.
+    pub(super) fn labels_in(&self, session: SessionId, selection: &Selection) -> Vec<Label> {
+        let mut labels = vec![selection.label.clone()];
+        if selection.label.is_empty() {
+            let accounts = self.accounts.of(session).into_iter();
+            labels = accounts.map(|account| self.accounts.get(account).label.clone()).collect();
+            labels.sort_unstable();
+        }
+        labels.retain(|label| {
+            let keys = self.player.deployment.bindings_of_label(label);
+            selection.within.iter().all(|pair| keys.contains(pair))
+        });
+        labels
     }
 
     pub fn enactment_of(&self, message: &Message) -> Option<Key> {

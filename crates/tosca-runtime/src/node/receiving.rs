@@ -80,6 +80,19 @@ impl Node {
         taken
     }
 
+    /// Refuses a packet for good, for a reason of the caller's own.
+    pub fn decline(&mut self, from: &str, packet: &Packet, reason: &str) -> Result<(), Rejection> {
+        let from = author(packet, from)?;
+        if !packet.is_answer() {
+            self.answer(
+                from,
+                packet,
+                Some(&reject(RejectionKind::Declined, None, reason.to_owned())),
+            );
+        }
+        Ok(())
+    }
+
     /// Reports a party whose synthesis is not this node's, and says whether that is so.
     fn compare_editions(&mut self, from: &Arc<str>, theirs: Option<Edition>) -> bool {
         let Some(theirs) = theirs.filter(|&theirs| theirs != self.edition) else { return false };
@@ -191,6 +204,7 @@ impl Node {
                 self.keep_conflict(&told, (record, earlier), None)?;
             }
         } else {
+            self.admission.check_types(&self.player.deployment, told.event.schema, values)?;
             self.check_clock(now, &told)?;
             self.check_horizon(now, &told, account)?;
             self.check_causes(&told, candidate)?;

@@ -3,23 +3,16 @@
 use cupid_syntax::Value;
 use tosca_source::SessionId;
 use tosca_types::internal::RefusalParts;
-use tosca_types::{NodeOutput, Rejection};
+use tosca_types::{NodeOutput, Packet, Rejection};
 
 use super::Node;
 use super::disputes::report_of;
 use crate::delivery::{Delivery, Label};
 
 impl Node {
-    /// Owes a delivery again, unless its message has been forgotten. It goes out at the next round.
+    /// Owes a delivery again. It goes out at the next round.
     pub(crate) fn restore_owed(&mut self, session: SessionId, delivery: Delivery) {
-        let Some((record, event)) = self.player.event_of(session, &delivery) else { return };
-        let packet = self.packet(
-            session,
-            delivery.message,
-            &self.player.values(record, event),
-            delivery.to,
-            event.time,
-        );
+        let Some(packet) = self.packet_again(session, &delivery) else { return };
         let peer = self.sessions.peer(session, delivery.to);
         self.outbox.owe(self.player.now(), None, (session, delivery), peer, packet);
     }
@@ -31,19 +24,25 @@ impl Node {
         rejection: Rejection,
         is_confirmed: bool,
     ) {
-        let Some((record, event)) = self.player.event_of(session, &delivery) else { return };
-        let packet = self.packet(
-            session,
-            delivery.message,
-            &self.player.values(record, event),
-            delivery.to,
-            event.time,
-        );
+        let Some(packet) = self.packet_again(session, &delivery) else { return };
         let by = self.sessions.name(self.sessions.peer(session, delivery.to)).clone();
         self.outbox.set_refusal(
             (session, delivery),
             RefusalParts { by, packet, rejection, is_confirmed }.into(),
         );
+    }
+
+    /// The packet for a delivery, unless its message has been forgotten.
+    fn packet_again(&self, session: SessionId, delivery: &Delivery) -> Option<Packet> {
+        let (record, event) = self.player.event_of(session, delivery)?;
+        let values = self.player.values(record, event);
+        Some(self.packet(
+            self.sessions.parties(session),
+            delivery.message,
+            &values,
+            delivery.to,
+            event.time,
+        ))
     }
 
     /// Reports all that the caller has yet to confirm. Disputes come first, as they colour the rest.

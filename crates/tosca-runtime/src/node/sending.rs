@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bspl_syntax::{MessageId, RoleId};
 use cupid_syntax::Value;
 use tosca_history::{Checked, Occurrence, all_known};
-use tosca_rewrite::message_of;
+use tosca_rewrite::{message_of, schema_of};
 use tosca_source::SessionId;
 use tosca_types::internal::{PacketKind, PacketParts, for_now, packet_parts};
 use tosca_types::{Message, NodeOutput, Packet, Parties, Receipt, Rejection, RejectionKind};
@@ -51,7 +51,7 @@ impl Node {
     ) -> Result<(), Rejection> {
         let (id, values) = self.player.sender(session).complete(message)?;
         let values = &all_known(&values)[..];
-        let (checked, event) = self.player.check_own(session, now, id, values)?;
+        let (checked, event) = self.check_own(now, session, id, values)?;
 
         let label = self.player.deployment.label_of_event(id, values);
         let account = self.accounts.find(session, &label, checked.record);
@@ -62,6 +62,47 @@ impl Node {
         self.report(notices);
         self.pass_time(now);
         Ok(())
+    }
+
+    fn check_own(
+        &self,
+        now: i64,
+        session: SessionId,
+        id: MessageId,
+        values: &[Option<&Value>],
+    ) -> Result<(Checked, Occurrence), Rejection> {
+        self.admission.check_types(&self.player.deployment, schema_of(id), values)?;
+        let (checked, mut event) = self.player.check_own(session, now, id, values)?;
+        if checked.earlier.is_none()
+            && let Some(stamp) = self.cause_too_far_ahead(Candidate { checked, event, values })
+        {
+            event.time = stamp;
+        }
+        Ok((checked, event))
+    }
+
+    /// The stamp of a message's latest cause, if that is later than its own by more than the skew.
+    ///
+    /// Some clock is or was wrong then. A recipient would refuse the message for good, as backdated,
+    /// so the node never gives it such a stamp.
+    fn cause_too_far_ahead(&self, candidate: Candidate<'_>) -> Option<i64> {
+        let (_, cause) = self.admission.latest_cause(&self.player, candidate)?;
+        (cause.time > self.latest_stamp(candidate.event.time)).then_some(cause.time)
+    }
+
+    /// The packets that [`Node::send`] would transmit.
+    pub fn preview(
+        &self,
+        now: i64,
+        parties: &Parties,
+        message: &Message,
+    ) -> Result<Vec<Packet>, Rejection> {
+        let session = self.sessions.find_or_next(parties)?;
+        let (id, values) = self.player.sender(session).complete(message)?;
+        let values = &all_known(&values)[..];
+        let (_, event) = self.check_own(now, session, id, values)?;
+        let destinations = self.player.deployment.destinations(id, self.player.role);
+        Ok(destinations.map(|to| self.packet(parties, id, values, to, event.time)).collect())
     }
 
     /// Sends an event to every role that must hear of it from this one.
@@ -75,7 +116,7 @@ impl Node {
     ) {
         let deployment = &self.player.deployment;
         for to in deployment.destinations(message, self.player.role) {
-            let packet = self.packet(session, message, values, to, stamp);
+            let packet = self.packet(self.sessions.parties(session), message, values, to, stamp);
             let peer = self.sessions.peer(session, to);
             let errand = (session, deployment.delivery(message, values, to));
             self.outbox.owe(now, Some(now), errand, peer, packet.clone());
@@ -86,14 +127,14 @@ impl Node {
 
     pub(super) fn packet(
         &self,
-        session: SessionId,
+        parties: &Parties,
         message: MessageId,
         values: &[Option<&Value>],
         to: RoleId,
         stamp: i64,
     ) -> Packet {
         Packet::from(PacketParts {
-            parties: self.sessions.parties(session).clone(),
+            parties: parties.clone(),
             message: self.player.deployment.outgoing(message, values, to, stamp),
             kind: PacketKind::Message,
             edition: Some(self.edition),
@@ -165,6 +206,11 @@ impl Node {
         for one in &falsely_stamped {
             let event = Occurrence { time: stamp, arrival: stamp, ..one.event };
             let values = &one.values()[..];
+            // If its cause gets a new stamp, its own turn comes when it is next put off.
+            if self.cause_too_far_ahead(Candidate { checked: one.checked, event, values }).is_some()
+            {
+                continue;
+            }
             let account = self.accounts.find(*session, label, one.checked.record);
             self.enter(
                 now,

@@ -90,6 +90,14 @@ impl Sessions {
         self.sessions[session.index()].peers.contains(&peer)
     }
 
+    /// The session of these parties, or else the empty one that they would get.
+    pub(super) fn find_or_next(&self, parties: &Parties) -> Result<SessionId, Rejection> {
+        match self.find(parties) {
+            Some(session) => Ok(session),
+            None => self.check(parties).map(|_| SessionId::new(self.sessions.vacant_key())),
+        }
+    }
+
     /// The session of these parties, which is made if there is none.
     pub(crate) fn open(&mut self, given: &Parties) -> Result<SessionId, Rejection> {
         if let Some(session) = self.find(given) {

@@ -14,6 +14,7 @@ pub struct NodeSettings {
     pub skew: u64,
     /// How old a stamp may be when its message first arrives.
     pub max_age: Option<u64>,
+    pub checks_tags: bool,
     pub first_retry: u64,
     pub longest_retry: u64,
     /// How long a party may answer nothing before it is reported.
@@ -29,6 +30,7 @@ impl NodeSettings {
             grace: 0,
             skew: seconds(30),
             max_age: None,
+            checks_tags: false,
             first_retry: seconds(1),
             longest_retry: seconds(60),
             patience: seconds(300),

@@ -225,7 +225,7 @@ impl Agent {
     }
 
     pub fn check_key(&self, key: &Key) -> Result<(), Problem> {
-        self.player.deployment.check_key(key)
+        self.player.deployment.contract.check_key(key)
     }
 
     /// The values of a key by attribute, unless it names one that the protocol lacks.

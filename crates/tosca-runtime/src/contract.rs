@@ -6,7 +6,8 @@ use cupid_eval::Schedule;
 use cupid_plan::Plan;
 use cupid_syntax::{CommitmentId, Commitments};
 use tosca_history::{Catalog, Layout};
-use tosca_source::{Error, Limits};
+use tosca_source::{Code, Error, Limits, Problem};
+use tosca_types::Key;
 
 /// Commitments and their plan. The rest is built when first needed, which synthesis never does.
 pub struct Contract {
@@ -32,6 +33,19 @@ impl Contract {
 
     pub fn catalog(&self) -> &Catalog {
         self.catalog.get_or_init(|| Catalog::new(self.model.vocabulary.clone(), &self.limits))
+    }
+
+    /// Fails if a key names a parameter that no schema has.
+    pub fn check_key(&self, key: &Key) -> Result<(), Problem> {
+        let is_unknown = |name: &&str| self.catalog().attribute(name).is_none();
+        let Some(name) = key.values().map(|pair| pair.0).find(is_unknown) else { return Ok(()) };
+        let vocabulary = &self.model.vocabulary;
+        let attributes = vocabulary.schema_ids().flat_map(|schema| &vocabulary[schema].attributes);
+        let problem = Problem::error(
+            Code::UnknownParameter,
+            format!("`{name}` is not a parameter of any message"),
+        );
+        Err(problem.suggest(name, attributes.map(|&attribute| &*vocabulary[attribute])))
     }
 
     pub fn layout(&self) -> Arc<Layout> {

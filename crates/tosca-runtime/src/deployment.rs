@@ -129,18 +129,6 @@ impl Deployment {
         })
     }
 
-    /// Fails if a key names a parameter that the input lacks.
-    pub fn check_key(&self, key: &Key) -> Result<(), Problem> {
-        let catalog = self.contract.catalog();
-        let Some((name, _)) = key.values().find(|(name, _)| catalog.attribute(name).is_none())
-        else {
-            return Ok(());
-        };
-        let text = format!("`{name}` is not a parameter of `{}`", self.protocol().name);
-        let parameters = self.protocol().parameters.iter().map(|parameter| &*parameter.name);
-        Err(Problem::error(Code::UnknownParameter, text).suggest(name, parameters))
-    }
-
     /// The commitments that `role` is a party to.
     pub(crate) fn schedule(&self, role: RoleId) -> Arc<Schedule> {
         let part = &self.parts[role.index()];

@@ -133,7 +133,8 @@ pub fn reject(kind: RejectionKind, parameter: Option<&str>, cause: String) -> Re
     Rejection {
         kind,
         parameter: parameter.map(|name| Box::from(clipped(name, 240))),
-        cause: printable(&clipped(&cause, 240)).into(),
+        // Clipping comes last, so that a reason is the same again when a peer has read it.
+        cause: clipped(&printable(&cause), 240).into(),
         is_temporary: false,
     }
 }

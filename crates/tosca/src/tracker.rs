@@ -5,7 +5,7 @@ use std::fmt;
 use tosca_runtime::Observer;
 use tosca_source::SessionId;
 
-use crate::{Change, Commitments, Instance, Key, Message, Obligation, Rejection};
+use crate::{Change, Commitments, Error, Instance, Key, Message, Obligation, Rejection};
 
 /// Follows commitments from events given in any order, without playing a role.
 ///
@@ -87,6 +87,11 @@ impl Tracker {
     /// Who owes what to whom, the most urgent first.
     pub fn obligations(&self) -> Vec<Obligation> {
         self.0.engine().obligations(SessionId::ONLY, &[])
+    }
+
+    /// Fails if `key` names a parameter that no schema has. Nothing lies under such a key.
+    pub fn check_key(&self, key: &Key) -> Result<(), Error> {
+        Ok(self.0.contract().check_key(key)?)
     }
 
     /// Drops the events that carry `key`, with what they implied. Says whether there were any.

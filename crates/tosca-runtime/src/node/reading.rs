@@ -31,7 +31,7 @@ impl Node {
         let deployment = &self.player.deployment;
         let scope = scope_parts(scope);
         if let Some(key) = &scope.key {
-            deployment.check_key(key)?;
+            deployment.contract.check_key(key)?;
         }
         let Some(parties) = &scope.parties else { return Ok(()) };
         for (role, _) in parties.iter() {

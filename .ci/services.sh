@@ -1,14 +1,16 @@
 # What the checks need besides Rust. Sourced by `run`, which sets `scratch`.
 
+# Debian puts `nats-server` here.
+PATH=$PATH:/usr/sbin
 reference=$scratch/reference/bin
 cluster=
 
 postgres_bin() { compgen -G '/usr/lib/postgresql/*/bin/initdb' | sort -V | tail -n 1 | xargs -r dirname; }
 
 install_packages() {
-  if [ -z "$(postgres_bin)" ] || ! command -v c++ python3; then
+  if [ -z "$(postgres_bin)" ] || ! type c++ python3 nats-server; then
     apt-get update
-    DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends postgresql g++ python3
+    DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends postgresql g++ python3 nats-server
   fi
 }
 

@@ -49,3 +49,7 @@ struct Tutorial;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/agents.md")]
 struct Agents;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/hosts.md")]
+struct Hosts;

@@ -25,7 +25,18 @@ pub struct FileJournal {
 #[derive(Debug)]
 struct Files {
     journal: File,
-    lock: Arc<File>,
+    lock: Arc<Lock>,
+}
+
+#[derive(Debug)]
+struct Lock(File);
+
+impl Drop for Lock {
+    /// Closing the file is not enough. A child process that is being started has a copy of it for a
+    /// moment, and the lock lasts as long as any copy does.
+    fn drop(&mut self) {
+        _ = self.0.unlock();
+    }
 }
 
 impl FileJournal {
@@ -87,12 +98,13 @@ fn open(path: &Path) -> io::Result<(Files, Vec<u8>)> {
         }
         TryLockError::Error(error) => error,
     })?;
+    let lock = Arc::new(Lock(lock));
     let mut journal = File::options().read(true).append(true).create(true).open(path)?;
     sync_folder(folder_of(path))?;
     let mut bytes = Vec::new();
     let length = journal.metadata()?.len();
     (&mut journal).take(length).read_to_end(&mut bytes)?;
-    Ok((Files { journal, lock: Arc::new(lock) }, bytes))
+    Ok((Files { journal, lock }, bytes))
 }
 
 /// A crash at any point leaves either the old journal or the new one.

@@ -7,6 +7,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use std::time::Duration;
 
 use async_nats::Request;
+use async_nats::connection::State;
 use bytes::Bytes;
 use tosca::{Message, Node, Packet, Rejection, json};
 use tosca_wire::Reason;
@@ -84,6 +85,10 @@ impl Buckets {
         let Connection { client, subjects, .. } = &*self.connection;
         if let Err(too_large) = check_size(&packet, client.max_payload()) {
             return Some(Err(too_large));
+        }
+        // The client would keep each attempt, and make them all once the server is back.
+        if client.connection_state() != State::Connected {
+            return None;
         }
         let request = Request::new()
             .payload(json::encode_packet(&packet).into())

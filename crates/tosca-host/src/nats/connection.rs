@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use async_nats::jetstream::stream::{self, DiscardPolicy, Stream};
 use async_nats::jetstream::{self, Context, kv};
-use async_nats::{Client, ConnectOptions, Event, ServerAddr};
+use async_nats::{Client, ConnectErrorKind, ConnectOptions, Event, ServerAddr};
 use tokio::time::Instant;
 
 use super::Nats;
@@ -15,13 +15,24 @@ use crate::settings::Settings;
 use crate::{Error, ErrorKind, WarningKind};
 
 /// A request that takes longer was most likely lost with a server, and is better made again.
-const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
+pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
 pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(100);
 
 /// The client drops what arrives for a subscription that has this many messages waiting.
 const MESSAGES_WAITING: usize = 8_192;
 
 pub(super) type Failure = Box<dyn StdError + Send + Sync>;
+
+/// Gives up on some requests after a time.
+///
+/// The client's own timeout starts only once a request is in its queue. While the server is away that
+/// queue fills up, and a request would then wait for as long as the outage lasts.
+pub(super) async fn within<T>(
+    limit: Duration,
+    requests: impl Future<Output = Result<T, Failure>>,
+) -> Result<T, Failure> {
+    tokio::time::timeout(limit, requests).await.map_err(|_| "NATS does not answer")?
+}
 
 pub(super) struct Connection {
     pub site: Nats,
@@ -88,6 +99,9 @@ async fn connect(site: &Nats, settings: Arc<Settings>) -> Result<Client, Error> 
     let servers = servers.map_err(|cause| {
         Error::new(ErrorKind::Setup, format!("this is not the address of a NATS server: {cause}"))
     })?;
+    if servers.iter().any(|server| server.host().is_empty()) {
+        return Err(Error::new(ErrorKind::Setup, "the address of a NATS server lacks a host"));
+    }
     let title = settings.title();
     let options = options(site, &servers)
         .await?
@@ -99,8 +113,15 @@ async fn connect(site: &Nats, settings: Arc<Settings>) -> Result<Client, Error> 
     options.connect(&servers).await.map_err(|cause| {
         let places: Vec<_> =
             servers.iter().map(|server| format!("{}:{}", server.host(), server.port())).collect();
+        // A caller that tries again while the server is unavailable must not do so for ever.
+        let kind = match cause.kind() {
+            ConnectErrorKind::Authentication
+            | ConnectErrorKind::AuthorizationViolation
+            | ConnectErrorKind::Configuration => ErrorKind::Setup,
+            _ => ErrorKind::Unavailable,
+        };
         Error::new(
-            ErrorKind::Unavailable,
+            kind,
             format!("{title} cannot connect to NATS at {}: {cause}", places.join(", ")),
         )
     })
@@ -168,18 +189,20 @@ async fn prepare(
         ..stream::Config::default()
     };
     let journals = jetstream.get_or_create_stream(journals).await?;
-    let leases = match jetstream.get_key_value(&name).await {
-        Ok(store) => store,
-        Err(_) => {
-            jetstream
-                .create_key_value(kv::Config {
-                    bucket: name,
-                    history: 1,
-                    num_replicas: copies,
-                    ..kv::Config::default()
-                })
-                .await?
-        }
+    // A store is a stream of this shape. The client's own way to make one first asks about the account,
+    // and cannot read the answer of a server before version 2.10.
+    let leases = stream::Config {
+        name: format!("KV_{name}"),
+        subjects: vec![format!("$KV.{name}.>")],
+        num_replicas: copies,
+        max_messages_per_subject: 1,
+        discard: DiscardPolicy::New,
+        allow_rollup: true,
+        deny_delete: true,
+        // A direct read may be answered by a server that is behind.
+        allow_direct: false,
+        ..stream::Config::default()
     };
-    Ok((journals, leases))
+    jetstream.get_or_create_stream(leases).await?;
+    Ok((journals, jetstream.get_key_value(name).await?))
 }

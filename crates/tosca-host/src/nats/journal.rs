@@ -32,6 +32,9 @@ const LARGEST_PART: usize = 256 << 10;
 /// If the lease can be renewed and the journal still fails after this long, no election is to blame.
 const PATIENCE: Duration = Duration::from_secs(60);
 
+/// A server that is shutting down may give a lasting error too, but not this many times.
+const MOST_LASTING_ERRORS: usize = 3;
+
 /// The answers that say that the stream has no room, or takes no such message.
 const LASTING_ERRORS: [ErrorCode; 6] = [
     ErrorCode::ACCOUNT_RESOURCES_EXCEEDED,
@@ -112,12 +115,13 @@ impl StreamJournal {
         }
         let attempts = Attempts::new(&self.shift);
         attempts.check_lease()?;
+        let mut lasting_errors = 0;
         self.last_sequence = loop {
             let error = match self.publish(message.clone()).await {
                 Ok(sequence) => break sequence,
-                Err(error) if is_lasting(&error) => return Err(io::Error::other(error)),
                 Err(error) => error,
             };
+            lasting_errors += usize::from(is_lasting(&error));
             match self.last_message().await {
                 Ok(Some(last))
                     if last.headers.get(WRITE_HEADER).is_some_and(|own| own.as_str() == name) =>
@@ -127,6 +131,7 @@ impl StreamJournal {
                 Ok(Some(last)) if last.sequence > self.last_sequence => {
                     return Err(io::Error::other(Displaced));
                 }
+                _ if lasting_errors == MOST_LASTING_ERRORS => return Err(io::Error::other(error)),
                 _ => attempts.after_failure(error.into()).await?,
             }
         };

@@ -21,6 +21,14 @@ impl Lease {
         Instant::now() < *self.end()
     }
 
+    /// Returns once it has run out.
+    pub(super) async fn ended(&self) {
+        while self.is_running() {
+            let end = *self.end();
+            tokio::time::sleep_until(end).await;
+        }
+    }
+
     /// Returns whether it was still running.
     pub(super) fn extend(&self, until: Instant) -> bool {
         let mut end = self.end();

@@ -13,13 +13,13 @@ use tokio::task::{JoinError, JoinSet};
 use tokio::time::Instant;
 
 use super::buckets::Buckets;
-use super::connection::{Connection, Failure, RETRY_PAUSE};
+use super::connection::{Connection, Failure, REQUEST_TIMEOUT, RETRY_PAUSE, within};
 use super::lease::Lease;
 use super::shift::Shift;
 use super::subjects::Bucket;
 use super::table::{Sightings, Table};
 use crate::router::Router;
-use crate::worker::Halt;
+use crate::worker::{self, Halt};
 use crate::{Error, ErrorKind, Turn, WarningKind};
 
 const TABLE_KEY: &str = "replicas";
@@ -30,7 +30,7 @@ const LONGEST_BETWEEN_RENEWALS: Duration = Duration::from_millis(500);
 /// Two replicas that write at once must not go on colliding, so each waits a random part of this.
 const COLLISION_PAUSE: Duration = Duration::from_millis(40);
 
-const ATTEMPTS_TO_LEAVE: usize = 5;
+const ATTEMPTS_TO_LEAVE: usize = 10;
 
 pub(super) struct Replica {
     name: String,
@@ -182,29 +182,34 @@ impl Replica {
         self.open.insert(bucket, stop.clone());
         let shift =
             Shift { bucket, lease: self.lease.clone(), connection: self.connection.clone() };
-        let work =
-            shift.work(self.buckets.clone(), self.router.clone(), self.application.clone(), stop);
+        // The mailbox is there at once, so that a `read` just after the start waits for the journal.
+        let (mailbox, mail) = worker::mailbox();
+        self.buckets.set(bucket, mailbox);
+        let work = shift.work(mail, self.router.clone(), self.application.clone(), stop);
         self.workers.spawn(async move { (bucket, work.await) });
     }
 
     /// Frees the buckets at once. If that fails, the others take them when the lease has run out.
     async fn leave(&mut self) {
+        self.lease.give_up();
         let leaving = async {
             for _ in 0..ATTEMPTS_TO_LEAVE {
-                let (mut table, revision) = self.read_table().await.ok()?;
+                let Ok((mut table, revision)) = self.read_table().await else { break };
                 table.remove(&self.name);
                 if self.write_table(&table, revision).await.is_ok() {
                     break;
                 }
+                tokio::time::sleep(COLLISION_PAUSE.mul_f64(fastrand::f64())).await;
             }
-            self.connection.client.flush().await.ok()
         };
-        _ = tokio::time::timeout(self.connection.site.lease, leaving).await;
-        self.lease.give_up();
+        _ = tokio::time::timeout(self.connection.site.lease.max(REQUEST_TIMEOUT), leaving).await;
+        // The application may keep its handle for long, and that must not keep the connection open.
+        _ = tokio::time::timeout(REQUEST_TIMEOUT, self.connection.client.drain()).await;
     }
 
     async fn read_table(&self) -> Result<(Table, u64), Failure> {
-        Ok(match self.connection.leases.entry(TABLE_KEY).await? {
+        let reading = async { Ok(self.connection.leases.entry(TABLE_KEY).await?) };
+        Ok(match within(REQUEST_TIMEOUT, reading).await? {
             None => (Table::default(), 0),
             // An operator has deleted the key.
             Some(entry) if entry.value.is_empty() => (Table::default(), entry.revision),
@@ -214,10 +219,10 @@ impl Replica {
 
     /// Fails if the table has been written since it had this revision.
     async fn write_table(&self, table: &Table, revision: u64) -> Result<(), Failure> {
-        self.connection
-            .leases
-            .update(TABLE_KEY, serde_json::to_vec(table)?.into(), revision)
-            .await?;
+        let value = serde_json::to_vec(table)?.into();
+        let writing =
+            async { Ok(self.connection.leases.update(TABLE_KEY, value, revision).await?) };
+        within(REQUEST_TIMEOUT, writing).await?;
         Ok(())
     }
 }

@@ -9,15 +9,16 @@ use async_nats::Subscriber;
 use futures_util::StreamExt;
 use tokio::sync::{Notify, mpsc};
 use tokio::task::JoinSet;
-use tosca::{Packet, json};
+use tosca::{Message, Packet, Rejection, RejectionKind, json};
+use tosca_types::internal::reject;
 
-use super::buckets::{Buckets, encode_outcome};
+use super::buckets::encode_outcome;
 use super::connection::Connection;
 use super::journal::StreamJournal;
 use super::lease::Lease;
 use super::subjects::Bucket;
 use crate::router::Router;
-use crate::worker::{self, Enactment, Halt, Incoming, Mailbox, Outlet, Worker};
+use crate::worker::{self, Enactment, Halt, Incoming, Mail, Mailbox, Outlet, Worker};
 use crate::{Turn, WarningKind};
 
 /// Packets beyond this many are dropped while the connection is slow or away.
@@ -58,12 +59,27 @@ impl Shift {
     /// Opens the bucket's journal, and runs its worker until it is stopped or displaced.
     pub(super) async fn work(
         self,
-        buckets: Arc<Buckets>,
+        mail: Mail,
         router: Arc<Router>,
         application: mpsc::UnboundedSender<Turn>,
         stop: Arc<Notify>,
     ) -> Result<(), Halt> {
-        let (mailbox, mail) = worker::mailbox();
+        // Any request to the server may wait for as long as that is away, and the lease bounds them all.
+        tokio::select! {
+            biased;
+            () = self.lease.ended() => Err(Halt::Displaced),
+            outcome = self.listen_and_run(mail, router, application, stop) => outcome,
+        }
+    }
+
+    async fn listen_and_run(
+        &self,
+        mail: Mail,
+        router: Arc<Router>,
+        application: mpsc::UnboundedSender<Turn>,
+        stop: Arc<Notify>,
+    ) -> Result<(), Halt> {
+        let mailbox = mail.mailbox.clone();
         // Listening starts first, so that what arrives while the journal is read waits in the mailbox.
         let mut listeners = JoinSet::new();
         let subjects = &self.connection.subjects;
@@ -73,14 +89,17 @@ impl Shift {
         listeners.spawn(self.clone().take_packets(strays, mailbox.clone(), Misplaced::Drop));
         let requests = self.subscribe(subjects.send(self.bucket)).await?;
         listeners.spawn(self.clone().take_requests(requests, mailbox.clone()));
-        buckets.set(self.bucket, mailbox);
 
         let opened =
             worker::open(StreamJournal::new(self.clone()), &self.connection.settings).await?;
         let (queue, outgoing) = mpsc::channel(PACKETS_WAITING);
-        listeners.spawn(self.clone().publish(outgoing));
+        let mut publisher = JoinSet::new();
+        publisher.spawn(self.clone().publish(outgoing, mailbox));
         let outlet = Arc::new(NatsOutlet { shift: self.clone(), queue });
-        Worker::new(opened, outlet, router, application).run(mail, stop.notified()).await
+        Worker::new(opened, outlet, router, application).run(mail, stop.notified()).await?;
+        // Otherwise what was sent just before a stop would not leave until the next start.
+        publisher.join_next().await;
+        Ok(())
     }
 
     /// It fails only if the client has been closed, and then there is nothing more to do here.
@@ -88,9 +107,10 @@ impl Shift {
         self.connection.client.subscribe(subject).await.map_err(|_| Halt::Displaced)
     }
 
-    async fn publish(self, mut outgoing: mpsc::Receiver<Outgoing>) {
+    /// Returns once the worker has ended and its last packet has gone to the client.
+    async fn publish(self, mut outgoing: mpsc::Receiver<Outgoing>, worker: Mailbox) {
         let Connection { settings, subjects, client, .. } = &*self.connection;
-        while let Some(Outgoing { to, packet }) = outgoing.recv().await
+        while let Some(Outgoing { to, packet }) = next_to_publish(&mut outgoing, &worker).await
             && self.lease.is_running()
         {
             let Some(role) = packet.role() else { continue };
@@ -121,6 +141,11 @@ impl Shift {
     ) {
         let Connection { settings, subjects, client, .. } = &*self.connection;
         while let Some(message) = subscription.next().await {
+            // A JetStream consumer delivers a message under the subject that it was stored with, which
+            // its owner can choose freely. Such a message always has a reply subject, and a packet never.
+            if message.reply.is_some() {
+                continue;
+            }
             let Some(from) = subjects.sender(&message.subject) else { continue };
             let packet = match json::decode_packet(&message.payload) {
                 Ok(packet) => packet,
@@ -146,28 +171,46 @@ impl Shift {
     /// Sends what other replicas ask to have sent. A request that gets no reply is made again.
     async fn take_requests(self, mut subscription: Subscriber, mailbox: Mailbox) {
         while let Some(request) = subscription.next().await {
-            let (Some(reply), Ok(packet)) = (request.reply, json::decode_packet(&request.payload))
-            else {
-                continue;
+            let Some(reply) = request.reply else { continue };
+            let client = self.connection.client.clone();
+            let (enactment, message) = match self.read_request(&request.payload) {
+                Ok(read) => read,
+                // Silence would have the caller wait for its timeout, and then be told to try again.
+                Err(rejection) => {
+                    _ = client.publish(reply, encode_outcome(&Err(rejection)).into()).await;
+                    continue;
+                }
             };
-            let (parties, message) = (packet.parties().clone(), packet.message().clone());
-            let Ok(key) = self.connection.settings.enactment_of(&parties, &message) else {
-                continue;
-            };
-            if Bucket::of(&key) != self.bucket {
+            if Bucket::of(&enactment.key) != self.bucket {
                 continue;
             }
-            let Some(outcome) = mailbox.start_to_send(Enactment { parties, key }, message).await
-            else {
-                return;
-            };
-            let client = self.connection.client.clone();
+            let Some(outcome) = mailbox.start_to_send(enactment, message).await else { return };
             tokio::spawn(async move {
                 if let Ok(outcome) = outcome.await {
                     _ = client.publish(reply, encode_outcome(&outcome).into()).await;
                 }
             });
         }
+    }
+
+    fn read_request(&self, payload: &[u8]) -> Result<(Enactment, Message), Rejection> {
+        let packet = json::decode_packet(payload)
+            .map_err(|cause| reject(RejectionKind::Other, None, cause.to_string()))?;
+        let (parties, message) = (packet.parties().clone(), packet.message().clone());
+        let key = self.connection.settings.enactment_of(&parties, &message)?;
+        Ok((Enactment { parties, key }, message))
+    }
+}
+
+/// The queue does not close by itself when the worker ends, since each turn has a way into it.
+async fn next_to_publish(
+    outgoing: &mut mpsc::Receiver<Outgoing>,
+    worker: &Mailbox,
+) -> Option<Outgoing> {
+    tokio::select! {
+        biased;
+        next = outgoing.recv() => next,
+        () = worker.packets.closed() => outgoing.try_recv().ok(),
     }
 }
 

@@ -12,7 +12,7 @@ use crate::{Journal, WarningKind};
 
 impl<J: Journal> Worker<J> {
     pub(super) fn take_requests(&mut self, requests: &mut Vec<Request>) {
-        let now = self.settings.options.clock.now();
+        let now = self.read_clock();
         for request in requests.drain(..) {
             let effect = match request {
                 Request::Send { enactment, message, reply } => {
@@ -63,7 +63,7 @@ impl<J: Journal> Worker<J> {
     }
 
     pub(super) fn take_packets(&mut self, packets: &mut Vec<Incoming>) {
-        let now = self.settings.options.clock.now();
+        let now = self.read_clock();
         for Incoming { from, packet } in packets.drain(..) {
             let key =
                 if packet.is_answer() { None } else { self.node.enactment_of(packet.message()) };

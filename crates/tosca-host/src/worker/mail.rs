@@ -46,7 +46,7 @@ pub(crate) struct Mail {
     pub(super) requests: mpsc::Receiver<Request>,
     pub(super) packets: mpsc::Receiver<Incoming>,
     pub(super) finished: mpsc::UnboundedReceiver<Finished>,
-    pub(super) mailbox: Mailbox,
+    pub mailbox: Mailbox,
 }
 
 pub(crate) fn mailbox() -> (Mailbox, Mail) {

@@ -124,6 +124,8 @@ pub(crate) struct Worker<J> {
     writer: Writer<J>,
     turns: Turns,
     sweeper: Sweeper,
+    /// The time that the node was last given.
+    last_reading: i64,
     settings: Arc<Settings>,
     outlet: Arc<dyn Outlet>,
     router: Arc<Router>,
@@ -149,6 +151,7 @@ impl<J: Journal> Worker<J> {
             writer: Writer::new(journal, length),
             turns,
             sweeper: Sweeper::new(),
+            last_reading: i64::MAX,
             settings,
             outlet,
             router,
@@ -214,11 +217,20 @@ impl<J: Journal> Worker<J> {
     fn keep_time(&mut self) {
         // Repeats would pile up without bound behind a journal that is stuck.
         if self.writer.has_room() {
-            let now = self.settings.options.clock.now();
+            let before = self.last_reading;
+            let now = self.read_clock();
+            if before <= now {
+                self.sweeper.sweep_if_due(&mut self.node, now, &self.settings.options);
+            }
             self.node.advance(now);
-            self.sweeper.sweep_if_due(&mut self.node, now, &self.settings.options);
         }
         self.collect_outputs();
+    }
+
+    /// The time to give the node.
+    fn read_clock(&mut self) -> i64 {
+        self.last_reading = self.settings.options.clock.now();
+        self.last_reading
     }
 
     fn prepare_turns(&mut self) {

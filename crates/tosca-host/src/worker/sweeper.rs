@@ -1,7 +1,9 @@
 //! Has the node forget what is over, now and then.
 //!
 //! Forgetting cannot be undone, and one reading of the clock far ahead would make everything look
-//! old. So a sweep goes by the earlier of its own reading and that of the sweep before.
+//! old. So a sweep goes by the earlier of its own reading and that of the sweep before. Such a
+//! reading also passes deadlines, which makes enactments look finished. So a sweep comes before the
+//! node is given a new reading, and only if that bears out the last one that it was given.
 
 use std::time::Duration;
 

@@ -87,7 +87,7 @@ impl Agent {
         message: MessageId,
         values: &[Option<&Value>],
     ) -> Result<(), Rejection> {
-        let (checked, event) = self.player.check_own(SESSION, now, message, values)?;
+        let (checked, event) = self.player.own_event(SESSION, now, message, values)?;
         self.follow_clock_back(now);
         self.player.observer.insert(checked, event, values);
         self.player.observer.advance(now, &mut self.changes);
@@ -254,7 +254,7 @@ impl Agent {
         let found = self.player.observer.forget_matching(SESSION, within).is_some();
         if found {
             let key = named(within, &self.player.deployment.catalog.vocabulary);
-            self.note(Entry::Forgot { key: &key, horizon: None });
+            self.note(Entry::Forgot { key: &key, horizon: None, is_disputed: false });
         }
         found
     }

@@ -47,6 +47,8 @@ pub(crate) enum Entry<'a> {
     Forgot {
         key: &'a Key,
         horizon: Option<i64>,
+        /// If so, its unconfirmed notices go on saying that, although the evidence is gone.
+        is_disputed: bool,
     },
     /// A node's caller has confirmed the notice with this number.
     Confirmed(u64),

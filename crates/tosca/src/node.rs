@@ -105,7 +105,8 @@ impl Node {
     ///
     /// A packet that is refused leaves the history as it was. The node still has outputs then: an
     /// answer that says why, and perhaps a [conflict](NodeOutput::Conflict). If the rejection
-    /// [is temporary](Rejection::is_temporary), the sender will try again.
+    /// [is temporary](Rejection::is_temporary), the sender will try again. An answer is
+    /// [`Receipt::New`] if it is about a packet that is still undelivered, and otherwise a duplicate.
     pub fn receive(&mut self, now: i64, from: &str, packet: &Packet) -> Result<Receipt, Rejection> {
         self.0.receive(now, from, packet)
     }
@@ -249,6 +250,8 @@ impl Node {
 
     /// Drops the enactments that lie wholly in the scope, finished or not, and gives up delivering
     /// in them. Returns how many there were. This is for a party that is gone or is misbehaving.
+    ///
+    /// If no key is in every schema, only a scope without a key drops anything.
     ///
     /// Their refusals and conflicts go too. Late repeats of their messages are refused, and other
     /// enactments are not affected.

@@ -92,6 +92,9 @@ pub(super) struct Line {
     pub unstamped: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub values: Option<Values>,
+    /// Whether the enactment that is forgotten, or that an unconfirmed notice is in, was disputed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub disputed: Option<bool>,
     /// The horizon of the enactment.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub horizon: Option<i64>,

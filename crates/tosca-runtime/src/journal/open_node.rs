@@ -24,7 +24,7 @@ struct Restorer {
     replay: Replay,
     revision: Option<Revision>,
     /// The horizon of each enactment that is held.
-    horizons: Map<(SessionId, Label), i64>,
+    held_horizons: Map<(SessionId, Label), i64>,
 }
 
 /// Fills a new node from `journal`. There is a warning if that is of another specification, and then
@@ -33,7 +33,7 @@ pub fn open_node(node: Node, journal: &[u8]) -> Result<(Node, Vec<Problem>), Err
     let own = header::of_node(&node);
     let revision = Revision::of(journal, &own);
     let mut restorer =
-        Restorer { node, replay: Replay::default(), revision, horizons: Map::default() };
+        Restorer { node, replay: Replay::default(), revision, held_horizons: Map::default() };
     let Ending { writer, torn } = read(journal, |mut line| {
         match line.tosca_journal {
             Some(_) => header::check_owner(&line, &own)?,
@@ -43,7 +43,7 @@ pub fn open_node(node: Node, journal: &[u8]) -> Result<(Node, Vec<Problem>), Err
         Replay::follow_clock(&mut restorer.node.player, &line)
     })?;
 
-    let Restorer { mut node, replay, revision, horizons } = restorer;
+    let Restorer { mut node, replay, revision, held_horizons } = restorer;
     let mut corrections = Vec::new();
     let mut warnings = Vec::new();
     if let Some(revision) = revision {
@@ -55,7 +55,7 @@ pub fn open_node(node: Node, journal: &[u8]) -> Result<(Node, Vec<Problem>), Err
     }
     warnings.extend(torn);
     for session in node.sessions.ids() {
-        node.open_accounts(session, |label| horizons[&(session, label.clone())]);
+        node.open_accounts(session, |label| held_horizons[&(session, label.clone())]);
     }
     for Outstanding { session, delivery, fate } in replay.finish() {
         match fate {
@@ -127,10 +127,10 @@ impl Restorer {
             node.player.deployment.label_of_event(message_of(event.occurrence.schema), &values);
         // A snapshot gives the horizon. Otherwise it is the one that held when the enactment began.
         let horizon = line.horizon.unwrap_or_else(|| {
-            let latest_stamp = node.latest_stamp(event.occurrence.arrival);
+            let latest_stamp = node.plus_skew(event.occurrence.arrival);
             node.horizons.of(node.sessions.parties(session), &label, latest_stamp)
         });
-        self.horizons.entry((session, label)).or_insert(horizon);
+        self.held_horizons.entry((session, label)).or_insert(horizon);
         Ok(())
     }
 
@@ -140,7 +140,7 @@ impl Restorer {
         let label = self.node.label_of_conflict(&conflict);
         if line.entry == Some(Kind::ConflictConfirmed) {
             self.node.conflicts.confirm(session, label, &conflict);
-        } else if self.horizons.contains_key(&(session, label.clone())) {
+        } else if self.held_horizons.contains_key(&(session, label.clone())) {
             self.node.conflicts.insert(session, label, conflict);
         } else {
             return Err("it is about an enactment that the journal lacks".to_owned());
@@ -156,10 +156,18 @@ impl Restorer {
         node.player.observer.forget(session, &key);
         node.drop_orphaned_conflicts(session, &label);
         if !label.is_empty() && node.player.holds_nothing_under(session, &label) {
-            self.horizons.swap_remove(&(session, label.clone()));
+            self.held_horizons.swap_remove(&(session, label.clone()));
+        }
+        if line.disputed == Some(true) {
+            node.notices.mark(
+                node.sessions.parties(session),
+                &label,
+                true,
+                &node.player.deployment,
+            );
         }
         if let Some(horizon) = line.horizon {
-            node.horizons.set_own(node.sessions.parties(session), label, horizon);
+            node.horizons.set_single(node.sessions.parties(session), label, horizon);
         }
         if let Some(revision) = &mut self.revision {
             revision.record_forgetting(session, key);
@@ -178,6 +186,7 @@ impl Restorer {
                     first.saturating_add(offset),
                     parties,
                     change.to_change(&node.player),
+                    line.disputed == Some(true),
                 )?;
             }
             // An unconfirmed notice may have been overtaken, and a snapshot gives the states apart.

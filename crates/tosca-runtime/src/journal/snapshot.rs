@@ -50,9 +50,12 @@ pub fn snapshot_of_node(node: &Node) -> String {
     for horizon in node.horizons.all_general() {
         snapshot.add_entry(None, &Entry::Horizon(horizon));
     }
-    for (parties, label, horizon) in node.horizons.all_own() {
+    for (parties, label, horizon) in node.horizons.all_single() {
         let key = named(&deployment.bindings_of_label(label), &deployment.catalog.vocabulary);
-        snapshot.add_entry(Some(parties), &Entry::Forgot { key: &key, horizon: Some(horizon) });
+        snapshot.add_entry(
+            Some(parties),
+            &Entry::Forgot { key: &key, horizon: Some(horizon), is_disputed: false },
+        );
     }
     // This keeps the numbering going. The last notice is put back below if it is unconfirmed.
     snapshot.add_entry(None, &Entry::Confirmed(node.notices.last_number()));
@@ -69,7 +72,7 @@ fn add_session(snapshot: &mut Snapshot<'_>, node: &Node, session: SessionId) {
     let player = &node.player;
     let parties = node.sessions.parties(session);
     let has_forgotten =
-        node.horizons.all_general().next().is_some() || node.horizons.all_own().next().is_some();
+        node.horizons.all_general().next().is_some() || node.horizons.all_single().next().is_some();
     for (record, event) in events(player, session) {
         let label = player
             .deployment
@@ -142,7 +145,12 @@ impl<'p> Snapshot<'p> {
 
     fn add_unconfirmed(&mut self, notice: &Notice) {
         let parties = Some(Roles(notice.parties().clone()));
-        let mut line = Line { entry: Some(Kind::Unconfirmed), parties, ..Line::default() };
+        let mut line = Line {
+            entry: Some(Kind::Unconfirmed),
+            parties,
+            disputed: notice.is_disputed().then_some(true),
+            ..Line::default()
+        };
         add_notices(&mut line, std::slice::from_ref(notice));
         self.add(&line);
     }

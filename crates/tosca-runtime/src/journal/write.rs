@@ -87,9 +87,12 @@ pub(super) fn line(player: &Player, parties: Option<&Parties>, entry: &Entry<'_>
         Entry::ConflictConfirmed(conflict) => conflict_line(Kind::ConflictConfirmed, conflict),
         Entry::Advanced => Line { now, ..bare(Kind::Advanced) },
         Entry::Rewound => Line { now, ..bare(Kind::Rewound) },
-        Entry::Forgot { key, horizon } => {
-            Line { values: Some(values_of(key)), horizon, ..bare(Kind::Forgot) }
-        }
+        Entry::Forgot { key, horizon, is_disputed } => Line {
+            values: Some(values_of(key)),
+            horizon,
+            disputed: is_disputed.then_some(true),
+            ..bare(Kind::Forgot)
+        },
         Entry::Confirmed(number) => Line { number: Some(number), ..bare(Kind::Confirmed) },
         Entry::Horizon(time) => Line { now, time: Some(time), ..bare(Kind::Horizon) },
     };

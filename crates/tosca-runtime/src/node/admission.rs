@@ -162,7 +162,7 @@ impl Admission {
     }
 
     /// Refuses a message that cites a value that only this role can bind, and has not.
-    pub(super) fn check_own(
+    pub(super) fn check_cited_values(
         &self,
         player: &Player,
         candidate: Candidate<'_>,

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use cupid_syntax::Value;
-use tosca_source::{Map, SessionId};
+use tosca_source::{Map, SessionId, Set};
 use tosca_types::internal::confirmed;
 use tosca_types::{Conflict, Message};
 
@@ -18,8 +18,16 @@ type Identity = (Arc<str>, Message);
 
 #[derive(Clone, Default)]
 pub(crate) struct Conflicts {
-    /// No enactment is listed without a conflict. Its conflicts are in the order of their arrival.
-    by_enactment: BTreeMap<(SessionId, Label), Map<Identity, Conflict>>,
+    /// No enactment is listed without a conflict.
+    by_enactment: BTreeMap<(SessionId, Label), Held>,
+}
+
+#[derive(Clone, Default)]
+struct Held {
+    /// In the order of their arrival.
+    conflicts: Map<Identity, Conflict>,
+    /// For each, the party that made the second claim, and the message that it contradicted.
+    contradicted: Set<Identity>,
 }
 
 impl Conflicts {
@@ -34,12 +42,24 @@ impl Conflicts {
         conflict: &Conflict,
     ) -> bool {
         let held = self.by_enactment.get(&(session, label.into()));
-        held.is_some_and(|held| held.contains_key(&identity(conflict)))
+        held.is_some_and(|held| held.conflicts.contains_key(&identity(conflict)))
+    }
+
+    /// Whether the same party has contradicted the same message before.
+    pub(super) fn has_same_first(
+        &self,
+        session: SessionId,
+        label: &[Value],
+        conflict: &Conflict,
+    ) -> bool {
+        let held = self.by_enactment.get(&(session, label.into()));
+        held.is_some_and(|held| held.contradicted.contains(&contradicted(conflict)))
     }
 
     pub(crate) fn insert(&mut self, session: SessionId, label: Label, conflict: Conflict) {
         let held = self.by_enactment.entry((session, label)).or_default();
-        held.entry(identity(&conflict)).or_insert(conflict);
+        held.contradicted.insert(contradicted(&conflict));
+        held.conflicts.entry(identity(&conflict)).or_insert(conflict);
     }
 
     /// Returns whether the conflict was held, and had yet to be confirmed.
@@ -50,7 +70,7 @@ impl Conflicts {
         conflict: &Conflict,
     ) -> bool {
         let held = self.by_enactment.get_mut(&(session, label));
-        match held.and_then(|held| held.get_mut(&identity(conflict))) {
+        match held.and_then(|held| held.conflicts.get_mut(&identity(conflict))) {
             Some(held) if !held.is_confirmed() => {
                 *held = confirmed(held);
                 true
@@ -68,7 +88,7 @@ impl Conflicts {
         let from_first = self.by_enactment.range((session, Label::from(label))..);
         from_first
             .take_while(move |((own, keys), _)| *own == session && keys.starts_with(label))
-            .flat_map(|(_, held)| held.values())
+            .flat_map(|(_, held)| held.conflicts.values())
     }
 
     /// Drops those of an enactment that `is_gone` picks.
@@ -80,8 +100,9 @@ impl Conflicts {
     ) {
         let enactment = (session, Label::from(label));
         let Some(held) = self.by_enactment.get_mut(&enactment) else { return };
-        held.retain(|_, conflict| !is_gone(conflict));
-        if held.is_empty() {
+        held.conflicts.retain(|_, conflict| !is_gone(conflict));
+        held.contradicted = held.conflicts.values().map(contradicted).collect();
+        if held.conflicts.is_empty() {
             self.by_enactment.remove(&enactment);
         }
     }
@@ -89,6 +110,10 @@ impl Conflicts {
 
 fn identity(conflict: &Conflict) -> Identity {
     (conflict.second().party().into(), conflict.second().message().clone())
+}
+
+pub(super) fn contradicted(conflict: &Conflict) -> Identity {
+    (conflict.second().party().into(), conflict.first().message().clone())
 }
 
 #[cfg(test)]

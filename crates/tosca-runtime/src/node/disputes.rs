@@ -12,12 +12,12 @@ use cupid_syntax::Value;
 use tosca_history::{Occurrence, RecordId};
 use tosca_source::SessionId;
 use tosca_types::internal::{ConflictParts, RefusalParts, size};
-use tosca_types::{Conflict, Key, NodeOutput, Packet, Refusal, Rejection};
+use tosca_types::{Claim, Conflict, Key, NodeOutput, Packet, Refusal, Rejection};
 
 use super::Node;
+use super::entering::Statement;
 use super::outbox::Errand;
 use super::prices::{BYTES_FOR_A_MESSAGE, Usage};
-use super::receiving::Statement;
 use crate::delivery::Label;
 use crate::entry::Entry;
 
@@ -37,7 +37,7 @@ impl Node {
     }
 
     /// Makes a change, and then has the enactment's unconfirmed notices say whether it is disputed.
-    fn change_dispute(
+    pub(super) fn change_dispute(
         &mut self,
         session: SessionId,
         label: &[Value],
@@ -89,11 +89,12 @@ impl Node {
         if self.conflicts.contains(session, label, &conflict) {
             return Ok(());
         }
-        self.check_quota(peer, cost_of(&conflict))?;
+        let cost = cost_of(&conflict, self.conflicts.has_same_first(session, label, &conflict));
+        self.check_quota(peer, cost)?;
         let Some(account) = self.accounts.find(session, label, Some(record)) else {
             unreachable!("an event is in the same enactment as what it contradicts")
         };
-        self.accounts.charge(account, peer, cost_of(&conflict));
+        self.accounts.charge(account, peer, cost);
         self.change_dispute(session, label, |node| {
             node.conflicts.insert(session, label.clone(), conflict.clone())
         });
@@ -173,9 +174,13 @@ pub(super) fn report_of(refusal: &Refusal) -> NodeOutput {
     }
 }
 
-/// A conflict holds copies of two messages.
-pub(super) fn cost_of(conflict: &Conflict) -> Usage {
-    let values = conflict.first().message().values().chain(conflict.second().message().values());
-    let bytes: usize = values.map(|(_, value)| size(value)).sum();
-    Usage::of_bytes(2 * BYTES_FOR_A_MESSAGE + bytes as u64)
+/// What the party that made the second claim is charged for a conflict.
+///
+/// The first claim may be a liar's, and as large as the liar likes, so one copy of it is free. Further
+/// copies are not, or small contradictions of one large message could fill the journal.
+pub(super) fn cost_of(conflict: &Conflict, is_further_copy: bool) -> Usage {
+    let bytes =
+        |claim: &Claim| claim.message().values().map(|(_, value)| size(value) as u64).sum::<u64>();
+    let first = if is_further_copy { bytes(conflict.first()) } else { 0 };
+    Usage::of_bytes(2 * BYTES_FOR_A_MESSAGE + first + bytes(conflict.second()))
 }

@@ -7,15 +7,20 @@
 use cupid_syntax::Value;
 use tosca_history::{Bindings, named};
 use tosca_rewrite::message_of;
-use tosca_source::{Map, SessionId};
+use tosca_source::{Map, SessionId, Set};
 use tosca_types::{Conflict, Scope};
 
 use super::Node;
+use super::conflicts::contradicted;
 use super::disputes::cost_of;
+use super::horizons::most_telling;
 use super::prices::BYTES_FOR_A_MESSAGE;
 use crate::delivery::Label;
 use crate::entry::Entry;
 use crate::player::Disuse;
+
+/// The last is the one that counts. The others are there in case its clock was false.
+const NEW_HORIZONS_AT_ONCE: usize = 3;
 
 impl Node {
     pub fn forget_disused(&mut self, disuse: Disuse, before: i64) -> usize {
@@ -25,7 +30,8 @@ impl Node {
         }
         let mut count = 0;
         let mut dropped = Vec::new();
-        let mut horizon = self.horizons.latest_own_until(before);
+        // The single horizons that are old enough can give way to the general one.
+        let mut horizons = self.horizons.singles_until(before);
         for session in self.sessions.ids() {
             let mut busy = self.keys_in_use(session);
             busy.extend(unconfirmed.swap_remove(&session).into_iter().flatten());
@@ -34,22 +40,29 @@ impl Node {
             let keys = disused.concat();
             for keys in &keys {
                 let latest = self.player.observer.forget_matching(session, keys);
-                horizon = horizon.max(latest.map(|latest| latest.saturating_add(1)));
+                horizons.extend(latest.map(|latest| latest.saturating_add(1)));
             }
             if !keys.is_empty() {
                 dropped.push((session, keys));
             }
         }
         // The horizon is journalled first, so that no crash leaves something forgotten without it.
-        if let Some(horizon) = horizon {
+        for horizon in most_telling(horizons, NEW_HORIZONS_AT_ONCE) {
             self.raise_horizon(horizon);
         }
+        let long_ago = self
+            .player
+            .now()
+            .saturating_sub_unsigned(self.settings.patience.max(self.settings.longest_retry));
+        self.backlog.drop_untried_since(before.min(long_ago));
         for (session, all_keys) in dropped {
             let mut labels = Vec::new();
             for keys in &all_keys {
                 let key = named(keys, &self.player.deployment.catalog.vocabulary);
-                self.note(Some(session), Entry::Forgot { key: &key, horizon: None });
-                labels.push(self.player.deployment.label_of_bindings(keys));
+                let label = self.player.deployment.label_of_bindings(keys);
+                let is_disputed = self.is_disputed(session, &label);
+                self.note(Some(session), Entry::Forgot { key: &key, horizon: None, is_disputed });
+                labels.push(label);
             }
             // Without common keys they are all the same, empty label.
             labels.dedup();
@@ -62,11 +75,11 @@ impl Node {
     }
 
     fn raise_horizon(&mut self, horizon: i64) {
-        let general = self.horizons.general(self.latest_stamp(self.player.now()));
-        let has_caught_up = self.horizons.latest_own_until(general).is_some();
-        if horizon > general || has_caught_up {
-            self.horizons.set_general(horizon.max(general));
-            self.note(None, Entry::Horizon(horizon.max(general)));
+        let general = self.horizons.general(self.plus_skew(self.player.now()));
+        // Setting it is also what drops the single horizons that it has caught up with.
+        if horizon > general || !self.horizons.singles_until(horizon).is_empty() {
+            self.horizons.set_general(horizon);
+            self.note(None, Entry::Horizon(horizon));
         }
     }
 
@@ -88,12 +101,13 @@ impl Node {
         let keys = &self.player.deployment.bindings_of_label(&label);
         let latest = self.player.observer.forget_matching(session, keys);
         let horizon = latest.map(|latest| latest.saturating_add(1));
+        let is_disputed = self.is_disputed(session, &label);
         self.release(session, &label);
         if let Some(horizon) = horizon {
-            self.horizons.set_own(self.sessions.parties(session), label, horizon);
+            self.horizons.set_single(self.sessions.parties(session), label, horizon);
         }
         let key = named(keys, &self.player.deployment.catalog.vocabulary);
-        self.note(Some(session), Entry::Forgot { key: &key, horizon });
+        self.note(Some(session), Entry::Forgot { key: &key, horizon, is_disputed });
     }
 
     /// The keys of what has yet to be delivered, and of refusals and conflicts yet to be confirmed.
@@ -167,7 +181,7 @@ impl Node {
             let found = accounts.find(session, &label, Some(record));
             let cost = accounts.cost(
                 event.schema,
-                BYTES_FOR_A_MESSAGE + player.bytes_carried(event, &values),
+                BYTES_FOR_A_MESSAGE + player.bytes_carried(record, event, &values),
                 found,
             );
             let account = found.unwrap_or_else(|| {
@@ -182,13 +196,15 @@ impl Node {
                 accounts.charge(account, sessions.peer(session, role), cost);
             }
         }
+        let mut copied = Set::default();
         for conflict in conflicts.under(session, &[]) {
+            let is_further_copy = !copied.insert(contradicted(conflict));
             let label =
                 player.deployment.label_by_name(|name| conflict.second().message().get(name));
             let teller = sessions.peer_named(conflict.second().party());
             let teller = teller.filter(|&teller| sessions.has_peer(session, teller));
             if let (Some(account), Some(teller)) = (accounts.find(session, &label, None), teller) {
-                accounts.charge(account, teller, cost_of(conflict));
+                accounts.charge(account, teller, cost_of(conflict, is_further_copy));
             }
         }
     }

@@ -8,16 +8,32 @@
 //! | Packets are lost | `outbox` keeps them, and `pacing` repeats them |
 //! | A peer floods it | `accounts` and `prices` |
 //! | A peer lies | `admission` notices, and `conflicts` keeps the evidence |
-//! | A repeat comes after its enactment was forgotten | `horizons` |
+//! | A repeat comes after its enactment was forgotten | `horizons`, with the exceptions in `backlog` |
 //! | Its caller crashes | `notices` |
 //!
-//! Those parts hold state, and know nothing of each other. `sending`, `receiving`, `disputes`,
-//! `forgetting`, `reading` and `restoring` are the node's methods, which use them together.
+//! Those parts hold state, and know nothing of each other. `sending`, `restamping`, `receiving`,
+//! `entering`, `disputes`, `forgetting`, `reading` and `restoring` are the node's methods, which use
+//! them together.
+//!
+//! A message has several names on its way through:
+//!
+//! | Name | Is |
+//! |---|---|
+//! | Content | The original message that a packet conveys, as itself or inside a forward |
+//! | Statement | A content, with who says it and which enactment it is in |
+//! | Candidate | An event that contradicts no value, and whose stamp has yet to be checked |
+//! | Claim | An event with who supplied it, as the caller sees it |
+//! | Delivery | An original message on its way to one role. With its session it is an *errand* |
+//!
+//! A *label* is the values of the keys that every schema has. If the protocol has no such keys, every
+//! label is empty, and a whole session counts as one enactment for quotas, disputes and `forget`.
 
 mod accounts;
 mod admission;
+mod backlog;
 mod conflicts;
 mod disputes;
+mod entering;
 mod forgetting;
 mod horizons;
 mod notices;
@@ -26,6 +42,7 @@ mod pacing;
 mod prices;
 mod reading;
 mod receiving;
+mod restamping;
 #[cfg(feature = "json")]
 mod restoring;
 mod sending;
@@ -47,6 +64,7 @@ use crate::entry::{Caused, Entry, Note, Writer};
 use crate::player::Player;
 use accounts::Accounts;
 use admission::Admission;
+use backlog::Backlog;
 use conflicts::Conflicts;
 use horizons::Horizons;
 use notices::Notices;
@@ -66,6 +84,7 @@ pub struct Node {
     pub(crate) sessions: Sessions,
     accounts: Accounts,
     pub(crate) horizons: Horizons,
+    backlog: Backlog,
     pub(crate) outbox: Outbox,
     pub(crate) conflicts: Conflicts,
     pub(crate) notices: Notices,
@@ -92,6 +111,7 @@ impl Node {
             sessions: Sessions::new(deployment.protocol(), role, name.clone()),
             accounts: Accounts::new(Prices::new(&deployment, role)),
             horizons: Horizons::default(),
+            backlog: Backlog::default(),
             outbox: Outbox::new(settings),
             conflicts: Conflicts::default(),
             notices: Notices::new(),
@@ -214,8 +234,8 @@ impl Node {
         }
     }
 
-    /// The latest stamp that a message can honestly have at the time `now`.
-    pub(crate) fn latest_stamp(&self, now: i64) -> i64 {
-        now.saturating_add_unsigned(self.settings.skew)
+    /// The latest that another party's clock can honestly read when one reads `time`.
+    pub(crate) fn plus_skew(&self, time: i64) -> i64 {
+        time.saturating_add_unsigned(self.settings.skew)
     }
 }

@@ -52,7 +52,7 @@ impl Notices {
         true
     }
 
-    pub(super) fn mark(
+    pub(crate) fn mark(
         &mut self,
         parties: &Parties,
         label: &[Value],
@@ -88,15 +88,17 @@ impl Notices {
         Ok(())
     }
 
-    /// Takes back a notice from the journal. This must come before any [`Notices::mark`].
+    /// Takes back a notice from the journal.
     pub(crate) fn restore(
         &mut self,
         number: u64,
         parties: Parties,
         change: Change,
+        is_disputed: bool,
     ) -> Result<(), String> {
         self.reserve(number)?;
-        self.unconfirmed.insert(number, notice(number, parties, change, false));
+        self.indexed_below = self.indexed_below.min(number);
+        self.unconfirmed.insert(number, notice(number, parties, change, is_disputed));
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bspl_syntax::{MessageId, RoleId};
 use cupid_syntax::Value;
 use tosca_history::{Checked, Occurrence, all_known};
-use tosca_rewrite::{message_of, schema_of};
+use tosca_rewrite::schema_of;
 use tosca_source::SessionId;
 use tosca_types::internal::{PacketKind, PacketParts, for_now, packet_parts};
 use tosca_types::{Message, NodeOutput, Packet, Parties, Receipt, Rejection, RejectionKind};
@@ -16,18 +16,8 @@ use super::outbox::Errand;
 use super::receiving::may_be_of_another_synthesis;
 use crate::entry::Entry;
 
-/// An event with copies of its values, so that it can outlive a change to the history.
-struct Detached {
-    checked: Checked,
-    event: Occurrence,
-    values: Vec<Option<Value>>,
-}
-
-impl Detached {
-    fn values(&self) -> Vec<Option<&Value>> {
-        self.values.iter().map(Option::as_ref).collect()
-    }
-}
+/// Only these words tell an earlier release's refusal of a stamp that is ahead from its others.
+const OLD_WORDS_FOR_AHEAD: &str = "ticks ahead of";
 
 impl Node {
     pub fn send(
@@ -51,20 +41,27 @@ impl Node {
     ) -> Result<(), Rejection> {
         let (id, values) = self.player.sender(session).complete(message)?;
         let values = &all_known(&values)[..];
-        let (checked, event) = self.check_own(now, session, id, values)?;
+        let (checked, event) = self.own_event(now, session, id, values)?;
 
         let label = self.player.deployment.label_of_event(id, values);
         let account = self.accounts.find(session, &label, checked.record);
-        self.enter(now, Candidate { checked, event, values }, account, label);
+        self.enter(now, Candidate { checked, event, values }, account, label.clone());
         let notices = self.infer(now);
         self.note_with(Some(session), Entry::Sent { event, values }, &notices);
-        self.transmit_all(now, session, id, values, event.time);
+        if checked.earlier.is_some() {
+            // Sending a message again takes the place of any refusal of it.
+            self.change_dispute(session, &label, |node| {
+                node.transmit_all(now, session, id, values, event.time)
+            });
+        } else {
+            self.transmit_all(now, session, id, values, event.time);
+        }
         self.report(notices);
         self.pass_time(now);
         Ok(())
     }
 
-    fn check_own(
+    fn own_event(
         &self,
         now: i64,
         session: SessionId,
@@ -72,7 +69,7 @@ impl Node {
         values: &[Option<&Value>],
     ) -> Result<(Checked, Occurrence), Rejection> {
         self.admission.check_types(&self.player.deployment, schema_of(id), values)?;
-        let (checked, mut event) = self.player.check_own(session, now, id, values)?;
+        let (checked, mut event) = self.player.own_event(session, now, id, values)?;
         if checked.earlier.is_none()
             && let Some(stamp) = self.cause_too_far_ahead(Candidate { checked, event, values })
         {
@@ -85,22 +82,24 @@ impl Node {
     ///
     /// Some clock is or was wrong then. A recipient would refuse the message for good, as backdated,
     /// so the node never gives it such a stamp.
-    fn cause_too_far_ahead(&self, candidate: Candidate<'_>) -> Option<i64> {
+    pub(super) fn cause_too_far_ahead(&self, candidate: Candidate<'_>) -> Option<i64> {
         let (_, cause) = self.admission.latest_cause(&self.player, candidate)?;
-        (cause.time > self.latest_stamp(candidate.event.time)).then_some(cause.time)
+        (cause.time > self.plus_skew(candidate.event.time)).then_some(cause.time)
     }
 
     /// The packets that [`Node::send`] would transmit.
     pub fn preview(
         &self,
-        now: i64,
+        reading: i64,
         parties: &Parties,
         message: &Message,
     ) -> Result<Vec<Packet>, Rejection> {
+        let has_come_back = self.player.has_come_back(reading, self.settings.skew);
+        let now = if has_come_back { reading } else { reading.max(self.player.now()) };
         let session = self.sessions.find_or_next(parties)?;
         let (id, values) = self.player.sender(session).complete(message)?;
         let values = &all_known(&values)[..];
-        let (_, event) = self.check_own(now, session, id, values)?;
+        let (_, event) = self.own_event(now, session, id, values)?;
         let destinations = self.player.deployment.destinations(id, self.player.role);
         Ok(destinations.map(|to| self.packet(parties, id, values, to, event.time)).collect())
     }
@@ -170,9 +169,8 @@ impl Node {
                         rejection,
                     });
                 }
-                if is_about_the_stamp && stamp.is_some_and(|stamp| self.is_false_stamp(now, stamp))
-                {
-                    self.stamp_again(now, &errand);
+                if is_about_the_stamp {
+                    self.restamp_if_false(now, &errand);
                 }
             }
             Some(rejection) => {
@@ -182,79 +180,6 @@ impl Node {
         }
         self.pass_time(now);
         Receipt::New
-    }
-
-    /// Whether a stamp is so far ahead that no peer with a right clock can have taken it.
-    fn is_false_stamp(&self, now: i64, stamp: i64) -> bool {
-        stamp > self.latest_stamp(self.latest_stamp(now))
-    }
-
-    /// Gives a true stamp to the messages of an enactment that were sent while the clock was far
-    /// ahead. They would otherwise be put off until that time came.
-    fn stamp_again(&mut self, now: i64, (session, delivery): &Errand) {
-        let label = self.player.deployment.label_of_delivery(delivery);
-        let falsely_stamped = self.falsely_stamped(now, *session, label);
-        // What was sent in answer to them since the clock came back must not come before them.
-        let mut stamp = now;
-        for one in &falsely_stamped {
-            let candidate =
-                Candidate { checked: one.checked, event: one.event, values: &one.values() };
-            if let Some((_, effect)) = self.admission.earliest_effect(&self.player, candidate) {
-                stamp = stamp.min(effect.time);
-            }
-        }
-        for one in &falsely_stamped {
-            let event = Occurrence { time: stamp, arrival: stamp, ..one.event };
-            let values = &one.values()[..];
-            // If its cause gets a new stamp, its own turn comes when it is next put off.
-            if self.cause_too_far_ahead(Candidate { checked: one.checked, event, values }).is_some()
-            {
-                continue;
-            }
-            let account = self.accounts.find(*session, label, one.checked.record);
-            self.enter(
-                now,
-                Candidate { checked: one.checked, event, values },
-                account,
-                label.into(),
-            );
-            let notices = self.infer(now);
-            self.note_with(Some(*session), Entry::Restamped { event, values }, &notices);
-            self.transmit_all(now, *session, message_of(event.schema), values, stamp);
-            self.report(notices);
-        }
-    }
-
-    /// The node's own messages with a false stamp that nobody has answered for good. Once a peer has
-    /// acknowledged a stamp it stays, or the two would disagree.
-    fn falsely_stamped(&self, now: i64, session: SessionId, label: &[Value]) -> Vec<Detached> {
-        let deployment = &self.player.deployment;
-        let mut found = Vec::new();
-        for (delivery, _) in self.outbox.owed_under(session, label) {
-            let Some((record, event)) = self.player.event_of(session, delivery) else { continue };
-            let values = self.player.values(record, event);
-            let destinations: Vec<_> =
-                deployment.destinations(delivery.message, self.player.role).collect();
-            let is_owed = |&to: &RoleId| {
-                self.outbox
-                    .ticket(&(session, deployment.delivery(delivery.message, &values, to)))
-                    .is_some()
-            };
-            // An event has a delivery for each destination, and is taken at the first of them.
-            if destinations.first() == Some(&delivery.to)
-                && deployment.protocol()[delivery.message].sender == self.player.role
-                && self.is_false_stamp(now, event.time)
-                && destinations.iter().all(is_owed)
-            {
-                let checked = Checked { session, record: Some(record), earlier: Some(event) };
-                found.push(Detached {
-                    checked,
-                    event,
-                    values: values.iter().map(|value| value.cloned()).collect(),
-                });
-            }
-        }
-        found
     }
 }
 
@@ -269,7 +194,7 @@ fn rejection_in(answer: &Packet) -> Option<Rejection> {
     };
     let rejection = (**rejection).clone();
     let may_pass = match rejection.kind() {
-        RejectionKind::BadStamp => rejection.to_string().contains("ticks ahead of"),
+        RejectionKind::BadStamp => rejection.to_string().contains(OLD_WORDS_FOR_AHEAD),
         RejectionKind::BadParties => false,
         kind => may_be_of_another_synthesis(kind),
     };

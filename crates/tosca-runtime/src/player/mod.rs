@@ -25,7 +25,7 @@ use crate::delivery::Delivery;
 use crate::deployment::Deployment;
 use crate::observer::Observer;
 pub(crate) use provenance::Supplier;
-pub(crate) use receive::is_news;
+pub(crate) use receive::{Arrival, is_news};
 pub use send::Sender;
 pub use standing::Disuse;
 
@@ -72,7 +72,7 @@ impl Player {
     }
 
     /// Checks one of the role's own messages against the history, and gives the event that it makes.
-    pub(crate) fn check_own(
+    pub(crate) fn own_event(
         &self,
         session: SessionId,
         now: i64,

@@ -73,11 +73,26 @@ impl Player {
         })
     }
 
-    /// The bytes of the values that an event came with.
-    pub(crate) fn bytes_carried(&self, event: Occurrence, values: &[Option<&Value>]) -> u64 {
-        let carried =
-            values.iter().enumerate().filter(|&(position, _)| !self.was_left_out(event, position));
-        carried.filter_map(|(_, value)| *value).map(|value| size(value) as u64).sum()
+    /// The bytes of the values that an event came with, or that a fuller copy added to it.
+    pub(crate) fn bytes_carried(
+        &self,
+        record: RecordId,
+        event: Occurrence,
+        values: &[Option<&Value>],
+    ) -> u64 {
+        let attributes = &self.deployment.catalog.vocabulary[event.schema].attributes;
+        let mut bytes = 0;
+        for (position, value) in values.iter().enumerate() {
+            // What a fuller copy adds is sealed, so a value that is open came with another event.
+            let is_of_another = self.was_left_out(event, position)
+                && self.observer.history().open_value(record, attributes[position]).is_some();
+            if let Some(value) = value
+                && !is_of_another
+            {
+                bytes += size(value) as u64;
+            }
+        }
+        bytes
     }
 
     /// The events that have the values `within`, by time and then in the protocol's order.
@@ -144,6 +159,20 @@ impl Player {
     ) -> Option<(RecordId, Occurrence)> {
         let history = self.observer.history();
         let vocabulary = &self.deployment.contract.model.vocabulary;
+        // Most values came with an event of the record that holds them, and that takes no search.
+        let has_brought_it = |event: &&Occurrence| {
+            let position =
+                vocabulary[event.schema].attributes.iter().position(|&own| own == clash.attribute);
+            position.is_some_and(|position| !self.was_left_out(**event, position))
+        };
+        if let Some(&event) = history
+            .events(clash.record)
+            .iter()
+            .filter(has_brought_it)
+            .min_by_key(|event| event.arrival)
+        {
+            return Some((clash.record, event));
+        }
         let keys = history.keys(clash.record);
         let mut candidates = Vec::new();
         for schema in vocabulary.schema_ids() {

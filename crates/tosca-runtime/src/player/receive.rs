@@ -50,6 +50,7 @@ impl Player {
             Ok(incoming) => incoming,
             Err(refusal) => {
                 let [narrow, whole] = deployment.fuller_copy(message, self.role).ok_or(refusal)?;
+                // The whole goes first. If that is refused, nothing of the copy has been taken.
                 return Ok(smallvec![whole, narrow]);
             }
         };

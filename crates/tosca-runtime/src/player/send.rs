@@ -24,12 +24,12 @@ impl Sender<'_> {
         catalog.choose(message, |schema| {
             let id = message_of(schema);
             self.deployment.check_sender(id, self.role)?;
-            self.check_own(id, message)?;
+            self.check_name_and_recipient(id, message)?;
             Ok((id, self.fill(id, &catalog.arrange(schema, message)?)?))
         })
     }
 
-    fn check_own(&self, id: MessageId, message: &Message) -> Result<(), Rejection> {
+    fn check_name_and_recipient(&self, id: MessageId, message: &Message) -> Result<(), Rejection> {
         let protocol = self.deployment.protocol();
         let name = message.name();
         if self.deployment.part_of(id).is_some() {

@@ -101,14 +101,18 @@ impl Player {
         self.observer.history().of(session).first(schema_of(message), keys)
     }
 
-    /// It rules a message out only if another has bound one of its `out`s, which in a safe protocol
-    /// is final, or if it needs something that only such messages could bind.
+    /// Whether any message may still reach the role under exactly these keys.
+    ///
+    /// A message is ruled out only if another has bound one of its `out`s, which in a safe protocol is
+    /// final, or if it needs something that only such messages could bind.
     fn may_receive(&self, session: SessionId, keys: &[(AttributeId, Value)]) -> bool {
         let protocol: &Protocol = self.deployment.protocol();
         let inputs = self.deployment.contract.model.vocabulary.schema_ids().map(message_of);
         let mut unseen = Vec::new();
+        // The parameters that are bound for good, and those that this role knows.
         let mut bound = Set::default();
         let mut known = Set::default();
+        // The parameters that some role knows, or may come to know.
         let mut available = Set::default();
         for message in inputs.filter(|&message| self.deployment.part_of(message).is_none()) {
             let Some(event) = self.event_under(session, message, keys) else {
@@ -120,6 +124,7 @@ impl Player {
             available.extend(carried());
             known.extend(carried().filter(|_| event.open && protocol[message].involves(self.role)));
         }
+        // What has happened rules some messages out.
         unseen.retain(|&message| {
             let is_own = protocol[message].sender == self.role;
             !protocol[message].uses.iter().any(|used| match used.adornment {
@@ -128,6 +133,7 @@ impl Player {
                 _ => is_own && known.contains(&used.parameter),
             })
         });
+        // Each of the rest may be sent once its `in`s are available, and makes its `out`s so.
         loop {
             let is_possible = |message: &mut MessageId| {
                 let mut needs = protocol[*message].adorned(Adornment::In);

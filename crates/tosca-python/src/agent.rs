@@ -7,7 +7,7 @@ use crate::disputes::Claim;
 use crate::errors::{Diagnostic, choice, error, rejection};
 use crate::message::{Message, message};
 use crate::outputs::of_agent;
-use crate::scope::{checked_key, not_none};
+use crate::scope::checked_key;
 use crate::states::{Draft, Instance, Obligation, Standing, View};
 use crate::synthesis::Synthesis;
 use crate::time::Tick;
@@ -170,20 +170,10 @@ impl Agent {
         self.inner.withheld().cloned().map(Message).collect()
     }
 
-    /// Queues one withheld forward, or with no argument all of them. `None` raises `TypeError`.
-    #[pyo3(signature = (forward = None), text_signature = "($self, forward=...)")]
-    fn release(
-        &mut self,
-        #[pyo3(from_py_with = not_none)] forward: Option<Bound<'_, PyAny>>,
-    ) -> PyResult<()> {
-        match forward {
-            Some(forward) => {
-                let forward = &forward.cast::<Message>()?.get().0;
-                self.inner.release(|withheld| withheld == forward);
-            }
-            None => self.inner.release(|_| true),
-        }
-        Ok(())
+    /// Queues one withheld forward, or by default all of them.
+    #[pyo3(signature = (forward = None))]
+    fn release(&mut self, forward: Option<&Message>) {
+        self.inner.release(|withheld| forward.is_none_or(|forward| forward.0 == *withheld));
     }
 
     /// Drops the messages that carry a key, and says whether there were any.

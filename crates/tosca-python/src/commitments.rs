@@ -153,7 +153,9 @@ impl Tracker {
 
     /// Drops the events that carry a key, and says whether there were any.
     fn forget(&mut self, key: &Bound<'_, PyAny>) -> PyResult<bool> {
-        Ok(self.inner.forget(&self::key(key)?))
+        let key = self::key(key)?;
+        self.inner.check_key(&key).map_err(error)?;
+        Ok(self.inner.forget(&key))
     }
 
     /// Drops each enactment with nothing open and no event since `before`, and counts them.

@@ -7,6 +7,7 @@ mod errors;
 mod log;
 mod message;
 mod node;
+mod node_options;
 mod outputs;
 mod protocol;
 mod record;

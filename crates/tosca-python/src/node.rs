@@ -7,22 +7,24 @@ use tosca::{Parties, Receipt, Scope};
 use crate::disputes::{Claim, Conflict, Refusal};
 use crate::errors::{Diagnostic, error, rejection};
 use crate::message::{Message, Packet, message};
+use crate::node_options::NodeOptions;
 use crate::outputs::{Notice, of_node};
-use crate::scope::{checked_scope, not_none};
+use crate::scope::{checked_scope, not_none, scope_to_forget};
 use crate::states::{Draft, Instance, Obligation, Standing, View};
 use crate::synthesis::Synthesis;
 use crate::time::Tick;
 use crate::values::{self, bytes, parties_dict};
 
 /// Each item, after the parties among whom it is.
-type Among<T> = PyResult<Vec<(Py<PyDict>, T)>>;
+pub(crate) type Among<T> = PyResult<Vec<(Py<PyDict>, T)>>;
 
 /// An agent that deals with many parties, repeats what is lost, and refuses what it can tell is false.
 ///
 /// It does no I/O: call `send`, `receive` or `advance` with the time, and then handle `outputs()`,
 /// even after a `Rejection`. To keep a journal, give the one so far, or "" the first time. `retry`
 /// is the first wait for an answer and the longest. The three quotas are for each party. With
-/// `max_age`, it refuses a message whose stamp is older than that when it first arrives.
+/// `max_age`, it refuses a message whose stamp is older than that when it first arrives. With
+/// `check_tags`, a value must be of the type that its parameter's tag names.
 ///
 /// The methods that read can be narrowed to one `party`, to exactly some `parties`, or to a `key`.
 /// They raise `Error` if that names a role or a parameter that the protocol lacks.
@@ -38,48 +40,36 @@ impl Node {
     #[new]
     #[pyo3(signature = (
         synthesis, role, name, *, journal = None, grace = None, skew = None, retry = None, patience = None,
-        max_enactments = None, max_instances = None, max_bytes = None, max_age = None,
+        max_enactments = None, max_instances = None, max_bytes = None, max_age = None, check_tags = false,
     ))]
     fn new<'py>(
         synthesis: &Synthesis,
         role: &str,
         name: &str,
         journal: Option<&Bound<'py, PyAny>>,
-        grace: Option<&Bound<'py, PyAny>>,
-        skew: Option<&Bound<'py, PyAny>>,
+        grace: Option<Bound<'py, PyAny>>,
+        skew: Option<Bound<'py, PyAny>>,
         retry: Option<(Bound<'py, PyAny>, Bound<'py, PyAny>)>,
-        patience: Option<&Bound<'py, PyAny>>,
+        patience: Option<Bound<'py, PyAny>>,
         max_enactments: Option<u64>,
         max_instances: Option<u64>,
         max_bytes: Option<u64>,
-        max_age: Option<&Bound<'py, PyAny>>,
+        max_age: Option<Bound<'py, PyAny>>,
+        check_tags: bool,
     ) -> PyResult<Self> {
         let tick = synthesis.tick;
-        let mut builder = tosca::Node::builder(&synthesis.inner, role, name);
-        if let Some(grace) = grace {
-            builder = builder.grace(tick.duration(grace)?);
-        }
-        if let Some(skew) = skew {
-            builder = builder.skew(tick.duration(skew)?);
-        }
-        if let Some(max_age) = max_age {
-            builder = builder.max_age(tick.duration(max_age)?);
-        }
-        if let Some(patience) = patience {
-            builder = builder.patience(tick.duration(patience)?);
-        }
-        if let Some(count) = max_enactments {
-            builder = builder.max_enactments(count);
-        }
-        if let Some(count) = max_instances {
-            builder = builder.max_instances(count);
-        }
-        if let Some(bytes) = max_bytes {
-            builder = builder.max_bytes(bytes);
-        }
-        if let Some((first, longest)) = retry {
-            builder = builder.retry(tick.duration(&first)?, tick.duration(&longest)?);
-        }
+        let options = NodeOptions {
+            grace,
+            skew,
+            retry,
+            patience,
+            max_enactments,
+            max_instances,
+            max_bytes,
+            max_age,
+            check_tags,
+        };
+        let builder = options.apply(tosca::Node::builder(&synthesis.inner, role, name), tick)?;
         let (inner, warning) = match journal {
             Some(journal) => builder.open(bytes(journal)?).map_err(error)?,
             None => (builder.build().map_err(error)?, None),
@@ -123,10 +113,31 @@ impl Node {
             .map_err(rejection)
     }
 
+    /// The packets that `send` would transmit. It changes nothing, and raises `Rejection` if `send` would.
+    #[pyo3(signature = (now, parties, message, values = None))]
+    fn preview(
+        &self,
+        now: &Bound<'_, PyAny>,
+        parties: &Bound<'_, PyAny>,
+        message: &Bound<'_, PyAny>,
+        values: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Vec<Packet>> {
+        let (now, parties) = (self.tick.time(now)?, values::parties(parties)?);
+        let packets = self.inner.preview(now, &parties, &*self::message(message, values)?);
+        Ok(packets.map_err(rejection)?.into_iter().map(Packet).collect())
+    }
+
     /// Takes in a packet from an authenticated party, and says whether it is new. Raises `Rejection` if it is refused.
     fn receive(&mut self, now: &Bound<'_, PyAny>, sender: &str, packet: &Packet) -> PyResult<bool> {
         Ok(self.inner.receive(self.tick.time(now)?, sender, &packet.0).map_err(rejection)?
             == Receipt::New)
+    }
+
+    /// In place of `receive`, answers that a packet is refused for good, for a reason of your own.
+    ///
+    /// It raises `Rejection`, and answers nothing, if the packet cannot be from `sender`.
+    fn decline(&mut self, sender: &str, packet: &Packet, reason: &str) -> PyResult<()> {
+        self.inner.decline(sender, &packet.0, reason).map_err(rejection)
     }
 
     /// Lets time pass, and with it perhaps deadlines and repeats.
@@ -213,6 +224,19 @@ impl Node {
             self.inner.confirm_conflict(&original);
         }
         Ok(())
+    }
+
+    /// The key of each enactment that it holds, after its parties. It is empty if no key is in every message.
+    #[pyo3(signature = (*, party = None, parties = None, key = None))]
+    fn enactments(
+        &self,
+        py: Python<'_>,
+        party: Option<&str>,
+        parties: Option<&Bound<'_, PyAny>>,
+        key: Option<&Bound<'_, PyAny>>,
+    ) -> Among<Py<PyDict>> {
+        let scope = checked_scope(&self.inner, party, parties, key)?;
+        among(py, self.inner.enactments(&scope), |py, key| values::dict(py, key.values()))
     }
 
     /// The messages that it has sent or learnt of, each after its parties.
@@ -306,7 +330,8 @@ impl Node {
 
     /// Drops enactments, finished or not, and gives up delivering in them. Returns how many.
     ///
-    /// With no arguments it drops them all. An argument that is `None` raises `TypeError`.
+    /// With no arguments it drops them all. An argument that is `None` raises `TypeError`, and an
+    /// empty key raises `ValueError`.
     #[pyo3(
         signature = (*, party = None, parties = None, key = None),
         text_signature = "($self, *, party=..., parties=..., key=...)"
@@ -317,8 +342,7 @@ impl Node {
         #[pyo3(from_py_with = not_none)] parties: Option<Bound<'_, PyAny>>,
         #[pyo3(from_py_with = not_none)] key: Option<Bound<'_, PyAny>>,
     ) -> PyResult<usize> {
-        let party: Option<String> = party.map(|party| party.extract()).transpose()?;
-        let scope = checked_scope(&self.inner, party.as_deref(), parties.as_ref(), key.as_ref())?;
+        let scope = scope_to_forget(&self.inner, party, parties, key)?;
         Ok(self.inner.forget(&scope))
     }
 
@@ -342,7 +366,7 @@ impl Node {
     }
 }
 
-fn among<T, U>(
+pub(crate) fn among<T, U>(
     py: Python<'_>,
     items: Vec<(Parties, T)>,
     convert: impl Fn(Python<'_>, T) -> PyResult<U>,

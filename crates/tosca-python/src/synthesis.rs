@@ -1,6 +1,7 @@
 //! From commitments to a protocol that aligns them.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use pyo3::prelude::*;
 use pyo3::types::PyList;
@@ -64,6 +65,18 @@ impl Synthesis {
     #[getter]
     fn name(&self) -> &str {
         self.inner.name()
+    }
+
+    /// The length of a tick. Tick zero is the Unix epoch.
+    #[getter]
+    fn tick(&self) -> Duration {
+        self.inner.tick()
+    }
+
+    /// The keys that every message has, whose values tell one enactment from another.
+    #[getter]
+    fn enactment_keys(&self) -> Vec<&str> {
+        self.inner.enactment_keys().collect()
     }
 
     /// The forwards that were added.

@@ -89,15 +89,18 @@ impl<'py> IntoPyObject<'py> for &LazyKey {
 }
 
 pub(crate) fn key(mapping: &Bound<'_, PyAny>) -> PyResult<Key> {
+    key_unless_empty(mapping)?
+        .ok_or_else(|| PyValueError::new_err("a key needs at least one parameter"))
+}
+
+pub(crate) fn key_unless_empty(mapping: &Bound<'_, PyAny>) -> PyResult<Option<Key>> {
     let mut pairs = pairs(mapping)?.into_iter();
-    let Some((name, value)) = pairs.next() else {
-        return Err(PyValueError::new_err("a key needs at least one parameter"));
-    };
+    let Some((name, value)) = pairs.next() else { return Ok(None) };
     let mut key = Key::new(name, value);
     for (name, value) in pairs {
         key = key.with(name, value);
     }
-    Ok(key)
+    Ok(Some(key))
 }
 
 pub(crate) fn parties(mapping: &Bound<'_, PyAny>) -> PyResult<Parties> {

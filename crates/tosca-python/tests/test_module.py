@@ -144,6 +144,14 @@ def test_logs_trackers_and_sql_agree(commitments):
     assert audit.breach is None and "fwdBuyerSellerDeposit" in audit.misalignments[0].remedies[0]
 
 
+def test_a_misnamed_key_raises_in_a_tracker(commitments):
+    tracker = tosca.Tracker(commitments)
+    tracker.record(0, "offer", OFFER)
+    with pytest.raises(tosca.Error, match="ordre"):
+        tracker.forget({"ordre": 7})
+    assert tracker.forget({"order": 7})
+
+
 def pigeonholes(holes):
     """One pigeon too many. A solver takes ages to find that they cannot all be housed."""
     places = [(pigeon, hole) for pigeon in range(holes + 1) for hole in range(holes)]

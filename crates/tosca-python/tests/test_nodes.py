@@ -171,7 +171,7 @@ def test_an_ignored_offer_is_idle_but_not_finished(synthesis):
         assert (holder.forget_finished(9 * DAY), holder.forget_idle(9 * DAY), holder.history()) == (0, 1, [])
 
 
-@pytest.mark.parametrize("method", [*QUESTIONS, "standing", "forget"])
+@pytest.mark.parametrize("method", [*QUESTIONS, "enactments", "standing", "forget"])
 @pytest.mark.parametrize(
     ("scope", "code"),
     [
@@ -206,18 +206,68 @@ def test_none_does_not_widen_what_is_forgotten(synthesis, scope):
     assert ana.forget() == 1 and ana.history() == []
 
 
-def test_none_does_not_widen_what_is_released(synthesis):
+@pytest.mark.parametrize("everything", [(), (None,)])
+def test_an_agent_releases_one_forward_or_all(synthesis, everything):
     agent = tosca.Agent(synthesis, "Buyer", withhold_forwards=True)
     for order in (7, 8):
         agent.receive(0, "offer", OFFER | {"order": order})
         agent.send(1, "deposit", {"order": order, "funds": 900})
     first, *rest = agent.withheld()
-    with pytest.raises(TypeError, match="None"):
-        agent.release(None)
     agent.release(first)
     assert rest and agent.withheld() == rest
-    agent.release()
+    agent.release(*everything)
     assert agent.withheld() == []
+
+
+def test_a_preview_gives_the_packets_and_changes_nothing(synthesis):
+    shop = tosca.Node(synthesis, "Seller", "shop", journal="")
+    shop.outputs()
+    assert shop.preview(0, PARTIES, "offer", OFFER) == [offer(synthesis)[1]]
+    assert shop.history() == shop.outputs() == []
+    with pytest.raises(tosca.Rejection):
+        shop.preview(0, PARTIES, "offer", {"order": 7})
+
+
+def test_a_packet_that_is_declined_is_refused_for_good(synthesis):
+    shop, packet = offer(synthesis)
+    ana = tosca.Node(synthesis, "Buyer", "ana")
+    with pytest.raises(tosca.Rejection):
+        ana.decline("van", packet, "no cellos")
+    ana.decline("shop", packet, "no cellos")
+    answer(ana, shop, 0)
+    [refusal] = shop.refusals()
+    assert refusal.kind == "declined" and "no cellos" in refusal.cause and ana.history() == []
+
+
+def test_enactments_are_listed_with_their_keys(synthesis):
+    ana = buyer_with_offer(synthesis)
+    assert (synthesis.enactment_keys, synthesis.tick) == (["order"], timedelta(seconds=1))
+    assert ana.enactments() == [(PARTIES, {"order": 7})] and ana.enactments(key={"order": 8}) == []
+
+
+def test_an_empty_key_can_be_read_under_but_not_forgotten():
+    protocol = tosca.Protocol("P { roles A, B parameters out x key, out y key  A -> B: m[out x]  A -> B: n[out y] }")
+    commitments = tosca.Commitments("commitment C A to B create m discharge m", protocol, tick=timedelta(minutes=1))
+    synthesis = tosca.synthesize(commitments, verify=False)
+    assert (synthesis.enactment_keys, synthesis.tick) == ([], timedelta(minutes=1))
+    node = tosca.Node(synthesis, "A", "a")
+    node.send(0, {"A": "a", "B": "b"}, "m", {"x": 1})
+    [(parties, key)] = node.enactments()
+    assert key == {} and len(node.history(parties=parties, key=key)) == 1
+    for scope in ({"key": key}, {"parties": parties, "key": key}):
+        with pytest.raises(ValueError, match="empty key"):
+            node.forget(**scope)
+    assert node.forget(parties=parties) == 1
+
+
+def test_tags_are_checked_only_on_request():
+    protocol = tosca.Protocol("P { roles A, B parameters out x key: int  A -> B: m[out x] }")
+    synthesis = tosca.synthesize(tosca.Commitments("commitment C A to B create m discharge m", protocol))
+    arguments = (0, {"A": "a", "B": "b"}, "m", {"x": "one"})
+    tosca.Node(synthesis, "A", "a").send(*arguments)
+    with pytest.raises(tosca.Rejection) as raised:
+        tosca.Node(synthesis, "A", "a", check_tags=True).send(*arguments)
+    assert raised.value.kind == "wrong-type"
 
 
 def test_a_name_that_serde_reserves_goes_through_a_journal(synthesis):

@@ -1,9 +1,11 @@
-//! The Python module `tosca_agents._native`. It converts values, and leaves all else to `tosca`.
+//! The Python module `tosca_agents._native`. It converts values, and leaves all else to `tosca` and
+//! `tosca-host`.
 
 mod agent;
 mod commitments;
 mod disputes;
 mod errors;
+mod host;
 mod log;
 mod message;
 mod node;
@@ -22,6 +24,8 @@ use pyo3::prelude::*;
 
 #[pymodule]
 mod _native {
+    use pyo3::prelude::*;
+
     #[pymodule_export]
     use crate::agent::Agent;
     #[pymodule_export]
@@ -30,6 +34,10 @@ mod _native {
     use crate::disputes::{Claim, Conflict, Refusal};
     #[pymodule_export]
     use crate::errors::{Diagnostic, Error, Rejection};
+    #[pymodule_export]
+    use crate::host::{
+        Embedded, FileJournal, Host, HostError, HostWarning, InProcess, Inbox, Nats, Turn,
+    };
     #[pymodule_export]
     use crate::log::{Audit, Log};
     #[pymodule_export]
@@ -47,4 +55,9 @@ mod _native {
     use crate::states::{Draft, Instance, Misalignment, Obligation, Standing, View};
     #[pymodule_export]
     use crate::synthesis::{Forward, Judgment, Review, Synthesis, synthesize};
+
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        crate::host::prepare_for_exit(module)
+    }
 }

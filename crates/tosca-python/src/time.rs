@@ -1,6 +1,6 @@
 //! Times and durations, as ticks or as Python's own.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
@@ -42,6 +42,30 @@ impl Tick {
         let ticks = length.extract::<Duration>()?.as_nanos().div_ceil(self.0.as_nanos());
         u64::try_from(ticks)
             .map_err(|_| PyValueError::new_err("this duration does not fit in 64 bits of ticks"))
+    }
+
+    /// A number is of ticks. One that is too large for a `Duration` is as good as for ever.
+    pub(crate) fn length(self, length: &Bound<'_, PyAny>) -> PyResult<Duration> {
+        if length.is_instance_of::<PyInt>() {
+            return Ok(self.times(length.extract()?).unwrap_or(Duration::MAX));
+        }
+        length.extract()
+    }
+
+    /// The start of the tick in which a time falls.
+    pub(crate) fn system_time(self, time: &Bound<'_, PyAny>) -> PyResult<SystemTime> {
+        let ticks = self.time(time)?;
+        let shift = if ticks < 0 { SystemTime::checked_sub } else { SystemTime::checked_add };
+        self.times(ticks.unsigned_abs())
+            .and_then(|length| shift(&SystemTime::UNIX_EPOCH, length))
+            .ok_or_else(|| PyValueError::new_err("this time is beyond the system's clock"))
+    }
+
+    fn times(self, ticks: u64) -> Option<Duration> {
+        const PER_SECOND: u128 = 1_000_000_000;
+        let nanoseconds = self.0.as_nanos().checked_mul(ticks.into())?;
+        let seconds = u64::try_from(nanoseconds / PER_SECOND).ok()?;
+        Some(Duration::new(seconds, (nanoseconds % PER_SECOND) as u32))
     }
 
     pub(crate) fn datetime(self, py: Python<'_>, ticks: i64) -> PyResult<Bound<'_, PyAny>> {

@@ -191,5 +191,7 @@ def test_everything_public_has_a_docstring():
 def test_the_manuals_code_runs(page, monkeypatch):
     monkeypatch.chdir(ROOT)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    # The seller never ends, so it has tests of its own, and no test may reach for the NATS that the manual names.
+    blocks = [block for block in blocks if "site = " not in block]
     assert blocks
     exec("\n".join(blocks), {})

@@ -1,7 +1,8 @@
 """Keeps agents that share no memory in agreement about what they owe each other.
 
 Read a `Protocol` (BSPL) and its `Commitments` (Cupid), `synthesize` the forwards that they need,
-and play a role with an `Agent` or a `Node`. Nothing here does I/O or reads a clock.
+and play a role with a `Host`, on asyncio. An `Agent` or a `Node` plays one without doing I/O or
+reading a clock.
 """
 
 from ._native import (
@@ -16,8 +17,15 @@ from ._native import (
     Deferred,
     Diagnostic,
     Draft,
+    Embedded,
     Error,
+    FileJournal,
     Forward,
+    Host,
+    HostError,
+    HostWarning,
+    Inbox,
+    InProcess,
     Instance,
     Journal,
     Judgment,
@@ -26,6 +34,7 @@ from ._native import (
     Message,
     Misalignment,
     Mismatch,
+    Nats,
     Node,
     Notice,
     Obligation,
@@ -46,6 +55,7 @@ from ._native import (
     Tracker,
     Transmit,
     TransmitPacket,
+    Turn,
     View,
     synthesize,
 )
@@ -62,8 +72,15 @@ __all__ = [
     "Deferred",
     "Diagnostic",
     "Draft",
+    "Embedded",
     "Error",
+    "FileJournal",
     "Forward",
+    "Host",
+    "HostError",
+    "HostWarning",
+    "InProcess",
+    "Inbox",
     "Instance",
     "Journal",
     "Judgment",
@@ -72,6 +89,7 @@ __all__ = [
     "Message",
     "Misalignment",
     "Mismatch",
+    "Nats",
     "Node",
     "Notice",
     "Obligation",
@@ -92,6 +110,7 @@ __all__ = [
     "Tracker",
     "Transmit",
     "TransmitPacket",
+    "Turn",
     "View",
     "synthesize",
 ]

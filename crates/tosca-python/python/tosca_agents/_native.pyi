@@ -1,12 +1,15 @@
-from collections.abc import Mapping, Sequence
+import typing
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from datetime import datetime, timedelta
-from typing import Any, Final, Literal, TypeAlias, final
+from os import PathLike
+from typing import Any, Final, Literal, TypeAlias, final, type_check_only
 
 from typing_extensions import Self
 
 _Values: TypeAlias = Mapping[str, Any]
 _Time: TypeAlias = int | float | datetime
 _Length: TypeAlias = int | timedelta
+_Path: TypeAlias = str | PathLike[str]
 _State: TypeAlias = Literal["created", "detached", "discharged", "expired", "violated"]
 _Clock: TypeAlias = Literal["sent", "observed"]
 _GraphFormat: TypeAlias = Literal["dot", "mermaid"]
@@ -23,8 +26,15 @@ __all__ = [
     "Deferred",
     "Diagnostic",
     "Draft",
+    "Embedded",
     "Error",
+    "FileJournal",
     "Forward",
+    "Host",
+    "HostError",
+    "HostWarning",
+    "InProcess",
+    "Inbox",
     "Instance",
     "Journal",
     "Judgment",
@@ -33,6 +43,7 @@ __all__ = [
     "Message",
     "Misalignment",
     "Mismatch",
+    "Nats",
     "Node",
     "Notice",
     "Obligation",
@@ -53,6 +64,7 @@ __all__ = [
     "Tracker",
     "Transmit",
     "TransmitPacket",
+    "Turn",
     "View",
     "synthesize",
 ]
@@ -68,6 +80,11 @@ class Rejection(ValueError):
     kind: str
     parameter: str | None
     temporary: bool
+
+class HostError(RuntimeError):
+    """A host could not start, could not do what it was asked, or has stopped."""
+
+    kind: str
 
 @final
 class Protocol:
@@ -311,6 +328,177 @@ class Node:
     def forget_finished(self, before: _Time) -> int: ...
     def forget_idle(self, before: _Time) -> int: ...
     def snapshot(self) -> str: ...
+
+@final
+class Host:
+    """Runs one party in one role for asyncio, with a clock, a durable journal and a transport."""
+
+    def __new__(
+        cls,
+        synthesis: Synthesis,
+        role: str,
+        party: str,
+        site: Embedded | Nats | None = None,
+        *,
+        journal: FileJournal | _OwnJournal | None = None,
+        transport: InProcess | _OwnTransport | None = None,
+        admit: Callable[[dict[str, str]], bool] | None = None,
+        keep_finished: _Length | None = None,
+        keep_idle: _Length | None = None,
+        max_turns: int | None = None,
+        on_warning: Callable[[HostWarning], object] | None = None,
+        clock: Callable[[], _Time] | None = None,
+        grace: _Length | None = None,
+        skew: _Length | None = None,
+        retry: tuple[_Length, _Length] | None = None,
+        patience: _Length | None = None,
+        max_enactments: int | None = None,
+        max_instances: int | None = None,
+        max_bytes: int | None = None,
+        max_age: _Length | None = None,
+        check_tags: bool = True,
+    ) -> Self: ...
+    @property
+    def party(self) -> str: ...
+    @property
+    def role(self) -> str: ...
+    async def start(self) -> Self: ...
+    async def send(self, parties: Mapping[str, str], message: str | Message, values: _Values | None = None) -> None: ...
+    async def serve(self, handler: Callable[[Turn], Awaitable[object]]) -> None: ...
+    async def next_turn(self) -> Turn | None: ...
+    async def enactments(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], dict[str, Any]]]: ...
+    async def history(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], Message]]: ...
+    async def provenance(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], Claim]]: ...
+    async def enabled(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], Draft]]: ...
+    async def instances(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], Instance]]: ...
+    async def obligations(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[tuple[dict[str, str], Obligation]]: ...
+    async def undelivered(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[Packet]: ...
+    async def refusals(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[Refusal]: ...
+    async def conflicts(
+        self, *, party: str | None = None, parties: Mapping[str, str] | None = None, key: _Values | None = None
+    ) -> list[Conflict]: ...
+    async def retry(self, packet: Packet) -> bool: ...
+    async def forget(self, *, party: str = ..., parties: Mapping[str, str] = ..., key: _Values = ...) -> int: ...
+    async def stop(self) -> None: ...
+    async def __aenter__(self) -> Self: ...
+    async def __aexit__(self, *_exception: object) -> None: ...
+    def __aiter__(self) -> Self: ...
+    async def __anext__(self) -> Turn: ...
+    async def _launch(self) -> None: ...
+    async def _wait_for_turn(self) -> bool: ...
+    def _take_turn(self) -> Turn | None: ...
+
+@final
+class Turn:
+    """The application's turn to act in one enactment."""
+
+    @property
+    def parties(self) -> dict[str, str]: ...
+    @property
+    def key(self) -> dict[str, Any]: ...
+    @property
+    def drafts(self) -> list[Draft]: ...
+    def draft(self, name: str) -> Message | None: ...
+    @property
+    def obligations(self) -> list[Obligation]: ...
+    def owes(self, commitment: str) -> bool: ...
+    @property
+    def notices(self) -> list[Notice]: ...
+    @property
+    def conflicts(self) -> list[Conflict]: ...
+    @property
+    def refusals(self) -> list[Refusal]: ...
+    async def history(self) -> list[Claim]: ...
+    async def send(self, message: str | Message, values: _Values | None = None) -> None: ...
+    def confirm(self) -> None: ...
+    def fail(self, reason: object) -> None: ...
+
+@final
+class Embedded:
+    """A site on one machine."""
+
+    def __new__(cls, folder: _Path) -> Self: ...
+
+@final
+class Nats:
+    """A site on a NATS server or cluster with JetStream."""
+
+    def __new__(
+        cls,
+        servers: str,
+        *,
+        login: tuple[str, str] | None = None,
+        credentials_file: _Path | None = None,
+        root_certificates: _Path | None = None,
+        client_certificate: tuple[_Path, _Path] | None = None,
+        lease: timedelta | None = None,
+        timeout: timedelta | None = None,
+        copies: int | None = None,
+    ) -> Self: ...
+    @staticmethod
+    def subject_token(party: str) -> str: ...
+
+@final
+class FileJournal:
+    """A host's journal in a file, which is locked against any other host."""
+
+    def __new__(cls, path: _Path) -> Self: ...
+
+@final
+class InProcess:
+    """A transport between the hosts of one process that are given it."""
+
+    def __new__(cls) -> Self: ...
+
+@type_check_only
+class _OwnJournal(typing.Protocol):
+    async def read(self) -> str | bytes: ...
+    async def append(self, text: str, /) -> object: ...
+    async def replace(self, text: str, /) -> object: ...
+
+@type_check_only
+class _OwnTransport(typing.Protocol):
+    async def open(self, inbox: Inbox, /) -> object: ...
+    def transmit(self, to: str, packet: Packet, /) -> object: ...
+
+@final
+class Inbox:
+    """Where a transport of your own puts the packets that arrive for a host."""
+
+    @property
+    def party(self) -> str: ...
+    @property
+    def role(self) -> str: ...
+    @property
+    def protocol(self) -> str: ...
+    def deliver(self, sender: str, packet: Packet) -> bool: ...
+    async def closed(self) -> None: ...
+
+@final
+class HostWarning:
+    """Something that an operator should know of, although the host carries on."""
+
+    __match_args__ = ("kind", "message")
+    kind: Final[str]
+    message: Final[str]
+    def __eq__(self, other: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
 
 @final
 class Tracker:

@@ -39,8 +39,13 @@ impl Node {
             count += disused.len();
             let keys = disused.concat();
             for keys in &keys {
-                let latest = self.player.observer.forget_matching(session, keys);
-                horizons.extend(latest.map(|latest| latest.saturating_add(1)));
+                // Every stamp counts, because an enactment's latest may come from a false clock.
+                let history = self.player.observer.history();
+                for record in history.of(session).matching(keys) {
+                    let events = history.events(record).iter();
+                    horizons.extend(events.map(|event| event.time.saturating_add(1)));
+                }
+                self.player.observer.forget_matching(session, keys);
             }
             if !keys.is_empty() {
                 dropped.push((session, keys));
@@ -48,7 +53,9 @@ impl Node {
         }
         // The horizon is journalled first, so that no crash leaves something forgotten without it.
         for horizon in most_telling(horizons, NEW_HORIZONS_AT_ONCE) {
-            self.raise_horizon(horizon);
+            // One below the present horizon is kept too, since that may turn out to be false.
+            self.horizons.set_general(horizon);
+            self.note(None, Entry::Horizon(horizon));
         }
         let long_ago = self
             .player
@@ -72,15 +79,6 @@ impl Node {
             self.close_if_empty(session);
         }
         count
-    }
-
-    fn raise_horizon(&mut self, horizon: i64) {
-        let general = self.horizons.general(self.plus_skew(self.player.now()));
-        // Setting it is also what drops the single horizons that it has caught up with.
-        if horizon > general || !self.horizons.singles_until(horizon).is_empty() {
-            self.horizons.set_general(horizon);
-            self.note(None, Entry::Horizon(horizon));
-        }
     }
 
     /// Drops whole enactments, finished or not, with what is undelivered in them.

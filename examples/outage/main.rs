@@ -1,9 +1,10 @@
-//! Five nodes in five processes, behind a relay that loses packets, killed without warning.
+//! Five hosts in five processes, behind a relay that loses packets, killed without warning.
 //!
-//! `driver.rs` is the part to copy. This file is the bad weather, and the check that it did no harm.
+//! `party.rs` is each process, and `udp.rs` shows how to give a host a transport of your own. This
+//! file is the bad weather, and the check that it did no harm.
 
-mod driver;
 mod party;
+mod udp;
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader};
@@ -13,9 +14,8 @@ use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, fs};
 
-use tosca::{Scope, State};
-
-type Failure = Box<dyn std::error::Error + Send + Sync>;
+use tosca::{Node, Scope, State};
+use tosca_examples::Failure;
 
 /// For each buyer.
 const ORDERS: usize = 40;
@@ -52,11 +52,8 @@ fn main() -> Result<(), Failure> {
     if let [_, name, relay, folder] = &Vec::from_iter(env::args())[..] {
         return party::run(name, relay, Path::new(folder));
     }
-    let folder = env::temp_dir().join(format!("tosca-outage-{}", std::process::id()));
-    fs::create_dir(&folder)?;
-    let outcome = storm(&folder);
-    fs::remove_dir_all(&folder)?;
-    outcome
+    let folder = tempfile::tempdir()?;
+    storm(folder.path())
 }
 
 fn storm(folder: &Path) -> Result<(), Failure> {
@@ -109,10 +106,11 @@ fn pass_on(relay: &UdpSocket, processes: &BTreeMap<&str, Process>, duration: Dur
 
 /// What is not yet right, judging only by what is on disk.
 fn trouble(folder: &Path) -> Result<Option<String>, Failure> {
+    let synthesis = party::synthesis()?;
     let mut nodes = Vec::new();
-    for (name, _) in party::ALL {
-        let (node, _) =
-            party::builder(name)?.open(fs::read(folder.join(format!("{name}.journal")))?)?;
+    for (name, role) in party::ALL {
+        let journal = fs::read(folder.join(format!("{name}.journal")))?;
+        let (node, _) = Node::builder(&synthesis, role, name).open(journal)?;
         if !node.standing(&Scope::all()).is_finished() || node.unconfirmed().next().is_some() {
             return Ok(Some(format!("{name} has not finished")));
         }

@@ -2,13 +2,16 @@
 
 use std::fs::File;
 use std::io::Write;
-use std::net::UdpSocket;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
-use tosca::{Message, Node, NodeBuilder, Parties, Reader, Scope};
+use tosca::{Message, Parties, Reader, Synthesis};
+use tosca_examples::Failure;
+use tosca_host::{FileJournal, Host, Turn};
 
-use crate::{Failure, ORDERS, driver};
+use crate::ORDERS;
+use crate::udp::Udp;
 
 /// Each party, with its role.
 pub(crate) const ALL: [(&str, &str); 5] = [
@@ -25,60 +28,67 @@ pub(crate) fn deals() -> [Parties; 2] {
     })
 }
 
-pub(crate) fn builder(name: &str) -> Result<NodeBuilder, Failure> {
+/// A tick is a millisecond, so that what is lost can be repeated soon.
+pub(crate) fn synthesis() -> Result<Synthesis, tosca::Error> {
     let reader = Reader::new().tick(Duration::from_millis(1));
     let protocol = reader.protocol("escrow.bspl", include_str!("../escrow/escrow.bspl"))?;
     let commitments =
         reader.commitments("escrow.cupid", include_str!("../escrow/escrow.cupid"), &protocol)?;
-    let (_, role) =
-        ALL.into_iter().find(|party| party.0 == name).ok_or("there is no such party")?;
-    Ok(Node::builder(&tosca::synthesize(&commitments)?, role, name).retry(30, 200))
+    tosca::synthesize(&commitments)
 }
 
 /// Prints its address, and runs until it is killed or its parent goes away.
-pub(crate) fn run(name: &str, relay: &str, folder: &Path) -> Result<(), Failure> {
-    let socket = UdpSocket::bind("127.0.0.1:0")?;
-    socket.connect(relay)?;
-    println!("{}", socket.local_addr()?);
+#[tokio::main(flavor = "current_thread")]
+pub(crate) async fn run(name: &str, relay: &str, folder: &Path) -> Result<(), Failure> {
     std::thread::spawn(|| {
         _ = std::io::stdin().read_line(&mut String::new());
         std::process::exit(0);
     });
-    let mut changes =
+    let (_, role) =
+        ALL.into_iter().find(|party| party.0 == name).ok_or("there is no such party")?;
+    let changes =
         File::options().append(true).create(true).open(folder.join(format!("{name}.changes")))?;
-    let act_on = |notice: &tosca::Notice| Ok(changes.write_all(format!("{notice}\n").as_bytes())?);
-    driver::drive(builder(name)?, &folder.join(format!("{name}.journal")), &socket, decide, act_on)
+    let changes = Arc::new(changes);
+
+    let udp = Udp::connect(relay).await?;
+    let address = udp.address()?;
+    let host = Host::builder(&synthesis()?, role, name)
+        .node(|node| node.retry(30, 200))
+        .start_with(FileJournal::new(folder.join(format!("{name}.journal"))), udp)
+        .await?;
+    println!("{address}");
+
+    let serving = tokio::spawn(host.serve(move |turn| act(turn, changes.clone())));
+    if role == "Seller" {
+        make_offers(&host).await?;
+    }
+    Ok(serving.await??)
 }
 
-/// Everyone sends whatever is enabled. The shop offers each buyer orders with the same numbers.
-fn decide(node: &mut Node, now: i64) {
-    let mut messages = Vec::new();
-    for (parties, draft) in node.enabled(&Scope::all()) {
-        if draft.message().name() != "offer" {
-            messages.push((
-                parties,
-                draft
-                    .unbound()
-                    .fold(draft.message().clone(), |message, name| message.with(name, 900)),
-            ));
+/// The shop offers each buyer orders with the same numbers. It starts from the first after every
+/// kill, which is safe because sending a message again does nothing.
+async fn make_offers(shop: &Host) -> Result<(), Failure> {
+    for order in 0..ORDERS as u64 {
+        let offer =
+            Message::new("offer").with("order", order).with("item", "cello").with("price", 900);
+        for parties in deals() {
+            shop.send(&parties, offer.clone()).await?;
         }
     }
-    for parties in deals().into_iter().filter(|_| node.role() == "Seller") {
-        let history = node.history(&Scope::all().parties(&parties));
-        let made = history.iter().filter(|(_, message)| message.name() == "offer").count();
-        if made < ORDERS {
-            messages.push((
-                parties,
-                Message::new("offer")
-                    .with("order", made as u64)
-                    .with("item", "cello")
-                    .with("price", 900),
-            ));
+    Ok(())
+}
+
+/// Everyone sends whatever it may, and writes down each notice.
+async fn act(turn: Turn, changes: Arc<File>) -> Result<(), Failure> {
+    for draft in turn.drafts() {
+        let mut message = draft.message().clone();
+        for parameter in draft.unbound() {
+            message = message.with(parameter, 900);
         }
+        turn.send(message).await?;
     }
-    for (parties, message) in messages {
-        if let Err(rejection) = node.send(now, &parties, &message) {
-            eprintln!("{rejection}");
-        }
+    for notice in turn.notices() {
+        changes.as_ref().write_all(format!("{notice}\n").as_bytes())?;
     }
+    Ok(())
 }

@@ -1,6 +1,12 @@
-//! What the escrow programs share: the aligned protocol, and what each role decides.
+//! What the programs share: the aligned escrow, what each role decides, and child processes.
+
+mod process;
+mod servers;
 
 use tosca::{Agent, Commitments, Disclosure, Message, Protocol, Synthesis, Synthesizer, Value};
+
+pub use process::Process;
+pub use servers::Servers;
 
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
 

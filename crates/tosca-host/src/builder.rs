@@ -9,6 +9,7 @@ use tokio::sync::mpsc;
 use tosca::{Node, NodeBuilder, Parties, Synthesis};
 
 use crate::clock::Clock;
+use crate::repeats::Repeats;
 use crate::router::{Router, Workers};
 use crate::settings::{Options, Settings};
 use crate::status::Status;
@@ -157,7 +158,8 @@ impl HostBuilder {
         }
         let scout =
             options.node.clone().build().map_err(|error| Error::new(ErrorKind::Setup, error))?;
-        Ok(Arc::new(Settings { synthesis, party, scout, options }))
+        let repeats = Repeats::new(&synthesis, scout.role());
+        Ok(Arc::new(Settings { synthesis, party, scout, repeats, options }))
     }
 }
 

@@ -62,6 +62,7 @@ mod journal;
 mod names;
 #[cfg(feature = "nats")]
 mod nats;
+mod repeats;
 mod router;
 mod settings;
 mod status;

@@ -9,6 +9,7 @@ use tosca_types::internal::{key, reject};
 use tosca_types::text::printable;
 
 use crate::clock::Clock;
+use crate::repeats::Repeats;
 use crate::{Warning, WarningKind, names};
 
 /// Decides whether the host takes part in an enactment among some parties.
@@ -31,6 +32,7 @@ pub(crate) struct Settings {
     pub party: String,
     /// A node that stays empty. It answers the questions that need no history.
     pub scout: Node,
+    pub repeats: Repeats,
     pub options: Options,
 }
 

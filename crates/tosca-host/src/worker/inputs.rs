@@ -55,11 +55,8 @@ impl<J: Journal> Worker<J> {
 
     /// Whether the history has this very message, from this role.
     fn has_sent(&self, enactment: &Enactment, message: &Message) -> bool {
-        self.node.history(&enactment.scope()).iter().any(|(_, held)| {
-            held.name() == message.name()
-                && held.sender() == Some(self.node.role())
-                && message.values().all(|(name, value)| held.get(name) == Some(value))
-        })
+        let history = self.node.history(&enactment.scope());
+        history.iter().any(|(_, held)| self.settings.repeats.is_repeat(message, held))
     }
 
     pub(super) fn take_packets(&mut self, packets: &mut Vec<Incoming>) {

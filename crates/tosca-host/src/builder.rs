@@ -64,7 +64,11 @@ impl HostBuilder {
     pub(crate) fn new(synthesis: &Synthesis, role: &str, party: &str) -> Self {
         let options = Options {
             node: Node::builder(synthesis, role, party).check_tags(true),
-            clock: Clock { read: Arc::new(SystemTime::now), tick: synthesis.tick() },
+            clock: Clock {
+                read: Arc::new(SystemTime::now),
+                tick: synthesis.tick(),
+                is_supplied: false,
+            },
             keep_finished: DAY,
             keep_idle: 30 * DAY,
             max_turns: 1_024,
@@ -122,6 +126,7 @@ impl HostBuilder {
     /// several times a second.
     pub fn clock(mut self, read: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
         self.options.clock.read = Arc::new(read);
+        self.options.clock.is_supplied = true;
         self
     }
 

@@ -7,6 +7,8 @@ use std::time::{Duration, SystemTime};
 pub(crate) struct Clock {
     pub read: Arc<dyn Fn() -> SystemTime + Send + Sync>,
     pub tick: Duration,
+    /// Whether the application supplied it, and so means every jump that it makes.
+    pub is_supplied: bool,
 }
 
 impl Clock {
@@ -53,7 +55,7 @@ mod tests {
     #[test]
     fn a_tick_of_a_minute_begins_on_the_minute() {
         let read = Arc::new(|| SystemTime::UNIX_EPOCH + Duration::from_secs(150));
-        let clock = Clock { read, tick: Duration::from_secs(60) };
+        let clock = Clock { read, tick: Duration::from_secs(60), is_supplied: true };
         assert_eq!(
             (clock.now(), clock.until(3), clock.until(2)),
             (2, Duration::from_secs(30), Duration::ZERO)

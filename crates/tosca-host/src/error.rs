@@ -17,7 +17,7 @@ pub enum ErrorKind {
     Journal,
     /// The transport or its server cannot be reached. Trying again later may work.
     Unavailable,
-    /// The host was told to stop.
+    /// The host was told to stop, or the application's clock or filter has panicked.
     Stopped,
 }
 

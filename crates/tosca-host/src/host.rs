@@ -66,7 +66,8 @@ impl Host {
     /// Gives each turn to `handler`, in a task of its own, until the host stops.
     ///
     /// The turn is [confirmed](Turn::confirm) if the handler succeeds. If that fails or panics, the
-    /// turn comes again later. This returns an error only if the host has had to stop.
+    /// turn comes again later. This returns an error only if the host has had to stop. Handlers that are
+    /// still running then are cancelled, and their turns come again after a restart.
     pub fn serve<H, F>(
         &self,
         handler: H,
@@ -145,7 +146,12 @@ impl Host {
     /// unconfirmed come again after a restart. Fails if the host had to stop for another reason.
     pub async fn stop(&self) -> Result<(), Error> {
         self.0.router.status.ask_to_stop();
-        self.0.router.status.stopped().await
+        let outcome = self.0.router.status.stopped().await;
+        // A turn keeps the transport alive. If the queue is locked, its holder is emptying it.
+        if let Ok(mut turns) = self.0.turns.try_lock() {
+            while turns.try_recv().is_ok() {}
+        }
+        outcome
     }
 }
 

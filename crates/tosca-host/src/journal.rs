@@ -7,7 +7,8 @@ use std::io;
 /// The host makes one call at a time, and stops at the first error. Only one host may use a journal
 /// at once, and the implementation must see to that.
 pub trait Journal: Send + 'static {
-    /// All that has been stored, which the first time is nothing. This is called once, first.
+    /// Claims the journal for this host, and returns all that has been stored, which the first time is
+    /// nothing. This is called once, first.
     fn read(&mut self) -> impl Future<Output = io::Result<Vec<u8>>> + Send;
 
     /// Adds text at the end, and returns once that is durable. After a crash or an error, any first

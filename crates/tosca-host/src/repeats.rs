@@ -42,6 +42,13 @@ impl Repeats {
             && self.gives_each_out(message, held.name())
     }
 
+    /// Whether a node would take a repeat of this message, and transmit it again.
+    pub(crate) fn has_no_out(&self, message: &Message) -> bool {
+        self.schemas
+            .iter()
+            .any(|schema| schema.outs.is_empty() && message.name().ends_with(&schema.name))
+    }
+
     fn gives_each_out(&self, message: &Message, name: &str) -> bool {
         let gives = |out: &String| message.values().any(|(name, _)| composed(name) == *out);
         let mut namesakes = self.schemas.iter().filter(|schema| schema.name == name);

@@ -56,7 +56,7 @@ impl Router {
             Workers::Buckets(buckets) => tokio::select! {
                 biased;
                 error = self.status.why_stopped() => Err(error),
-                results = buckets.visit(work) => Ok(results),
+                results = buckets.visit(work) => results,
             },
         }
     }

@@ -1,6 +1,7 @@
 //! What is fixed when a host starts, and all its parts share.
 
 use std::fmt::Display;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -48,7 +49,8 @@ impl Settings {
 
     pub(crate) fn warn(&self, kind: WarningKind, text: impl Display) {
         let text = format!("{}: {}", self.title(), printable(&text.to_string()));
-        (self.options.on_warning)(&Warning { kind, text });
+        // A panic has printed its own message, and must not end the task that happened to warn.
+        _ = catch_unwind(AssertUnwindSafe(|| (self.options.on_warning)(&Warning { kind, text })));
     }
 
     /// The part of some named values that tells one enactment from another.

@@ -134,6 +134,12 @@ impl Turn {
 
     /// As [`Host::send`](crate::Host::send), among the parties of this turn.
     pub async fn send(&self, message: Message) -> Result<(), Error> {
+        if !self.0.origin.outlet.is_current() {
+            return Err(Error::new(
+                ErrorKind::Unavailable,
+                "this replica's lease has run out since the turn was given",
+            ));
+        }
         self.0.origin.router.send(self.parties(), message).await
     }
 

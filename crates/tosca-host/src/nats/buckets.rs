@@ -96,17 +96,37 @@ impl Buckets {
         decode_outcome(&client.send_request(subjects.send(bucket), request).await.ok()?.payload)
     }
 
-    /// A bucket that is closed meanwhile is left out.
+    /// Visits the buckets that this replica has. If it has none, as just after a crash, it waits for
+    /// some, because an empty answer would look as if nothing were owed.
     pub(crate) async fn visit<T: Send + 'static>(
         &self,
         work: impl Fn(&mut Node) -> T + Send + Sync + 'static,
-    ) -> Vec<T> {
+    ) -> Result<Vec<T>, Error> {
         let work = Arc::new(work);
-        let visits = (0..BUCKETS).filter_map(|bucket| self.get(Bucket(bucket))).map(|mailbox| {
-            let work = work.clone();
-            async move { mailbox.visit(move |node| work(node)).await }
-        });
-        futures_util::future::join_all(visits).await.into_iter().flatten().collect()
+        let keep_visiting = async {
+            loop {
+                let visits =
+                    (0..BUCKETS).filter_map(|bucket| self.get(Bucket(bucket))).map(|mailbox| {
+                        let work = work.clone();
+                        async move { mailbox.visit(move |node| work(node)).await }
+                    });
+                // A bucket that is closed meanwhile is no longer this replica's, and is left out.
+                let results: Vec<_> =
+                    futures_util::future::join_all(visits).await.into_iter().flatten().collect();
+                if !results.is_empty() {
+                    return results;
+                }
+                tokio::time::sleep(LONGEST_PAUSE).await;
+            }
+        };
+        let timeout = self.connection.site.timeout;
+        tokio::time::timeout(timeout, keep_visiting).await.map_err(|_| {
+            let title = self.connection.settings.title();
+            Error::new(
+                ErrorKind::Unavailable,
+                format!("{title} has had no bucket open here for {timeout:?}"),
+            )
+        })
     }
 }
 

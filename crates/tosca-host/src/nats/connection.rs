@@ -7,6 +7,7 @@ use std::time::Duration;
 use async_nats::jetstream::stream::{self, DiscardPolicy, Stream};
 use async_nats::jetstream::{self, Context, kv};
 use async_nats::{Client, ConnectErrorKind, ConnectOptions, Event, ServerAddr};
+use futures_util::StreamExt;
 use tokio::time::Instant;
 
 use super::Nats;
@@ -16,6 +17,7 @@ use crate::{Error, ErrorKind, WarningKind};
 
 /// A request that takes longer was most likely lost with a server, and is better made again.
 pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(2);
+const PROBE_TIMEOUT: Duration = Duration::from_secs(10);
 pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(100);
 
 /// The client drops what arrives for a subscription that has this many messages waiting.
@@ -57,6 +59,19 @@ impl Connection {
         let mut jetstream = jetstream::new(client.clone());
         jetstream.set_timeout(REQUEST_TIMEOUT);
         let subjects = Subjects::new(&settings);
+        if within(
+            site.timeout.clamp(REQUEST_TIMEOUT, PROBE_TIMEOUT),
+            hear_itself(&client, subjects.probe()),
+        )
+        .await
+        .is_err()
+        {
+            let text = format!(
+                "{} does not hear itself on NATS, so its login is probably another party's",
+                settings.title()
+            );
+            return Err(Error::new(ErrorKind::Setup, text));
+        }
         let copies =
             site.copies.unwrap_or(if client.server_info().cluster.is_some() { 3 } else { 1 });
 
@@ -159,6 +174,14 @@ async fn options(site: &Nats, servers: &[ServerAddr]) -> Result<ConnectOptions, 
 
 fn decoded(part_of_url: &str) -> String {
     percent_encoding::percent_decode_str(part_of_url).decode_utf8_lossy().into_owned()
+}
+
+/// A server does not fail a call that its permissions forbid. The message just never arrives.
+async fn hear_itself(client: &Client, subject: String) -> Result<(), Failure> {
+    let mut subscription = client.subscribe(subject.clone()).await?;
+    client.publish(subject, "".into()).await?;
+    subscription.next().await.ok_or("the connection is closed")?;
+    Ok(())
 }
 
 fn warn_of(settings: &Settings, event: &Event) {

@@ -14,7 +14,7 @@ use tokio::time::Instant;
 
 use super::buckets::Buckets;
 use super::connection::{Connection, Failure, REQUEST_TIMEOUT, RETRY_PAUSE, within};
-use super::lease::Lease;
+use super::lease::{End, Lease};
 use super::shift::Shift;
 use super::subjects::Bucket;
 use super::table::{Sightings, Table};
@@ -59,7 +59,7 @@ impl Replica {
             buckets,
             router,
             application,
-            lease: Lease::until(Instant::now()),
+            lease: Lease::until(End::after(Duration::ZERO)),
             renewals: 0,
             sightings: Sightings::default(),
             open: BTreeMap::new(),
@@ -150,7 +150,7 @@ impl Replica {
     async fn renew(&mut self) -> Result<(), Failure> {
         let (mut table, revision) = self.read_table().await?;
         if !table.has(&self.name) {
-            // The machine may have been suspended, which its own clock does not always show.
+            // The others have taken over, whatever this machine's clocks say.
             self.lease.give_up();
         }
         self.renewals += 1;
@@ -158,12 +158,17 @@ impl Replica {
         self.sightings.evict_overdue(&mut table, Instant::now());
         let wanted = table.rebalance(&self.name, |bucket| self.open.contains_key(&bucket));
 
-        let end = Instant::now() + self.connection.site.lease;
+        let end = End::after(self.connection.site.lease);
         self.write_table(&table, revision).await?;
         if !self.lease.extend(end) {
             // The workers of the old lease stop by themselves, and are then started afresh.
             self.lease = Lease::until(end);
         }
+        self.start_and_stop_workers(wanted);
+        Ok(())
+    }
+
+    fn start_and_stop_workers(&mut self, wanted: Vec<Bucket>) {
         for (bucket, stop) in &self.open {
             if !wanted.contains(bucket) {
                 stop.notify_one();
@@ -174,7 +179,6 @@ impl Replica {
                 self.start_worker(bucket);
             }
         }
-        Ok(())
     }
 
     fn start_worker(&mut self, bucket: Bucket) {

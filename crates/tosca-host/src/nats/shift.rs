@@ -90,8 +90,10 @@ impl Shift {
         let requests = self.subscribe(subjects.send(self.bucket)).await?;
         listeners.spawn(self.clone().take_requests(requests, mailbox.clone()));
 
-        let opened =
-            worker::open(StreamJournal::new(self.clone()), &self.connection.settings).await?;
+        let opened = tokio::select! {
+            opened = worker::open(StreamJournal::new(self.clone()), &self.connection.settings) => opened?,
+            () = stop.notified() => return Ok(()),
+        };
         let (queue, outgoing) = mpsc::channel(PACKETS_WAITING);
         let mut publisher = JoinSet::new();
         publisher.spawn(self.clone().publish(outgoing, mailbox));

@@ -96,6 +96,11 @@ impl Subjects {
         format!("tosca.send.{}.{}.{}.{bucket}", self.party, self.protocol, self.role)
     }
 
+    /// A subject that this party may use, and that no bucket has.
+    pub(super) fn probe(&self) -> String {
+        format!("tosca.send.{}.{}.{}.probe", self.party, self.protocol, self.role)
+    }
+
     /// `bucket` may be a wildcard.
     pub(super) fn journal(&self, bucket: impl fmt::Display) -> String {
         format!("tosca.journal.{}.{}.{}.{bucket}", self.party, self.protocol, self.role)

@@ -26,6 +26,9 @@ impl<J: Journal> Worker<J> {
     }
 
     fn send(&mut self, now: i64, enactment: Enactment, message: &Message) -> Result<(), Rejection> {
+        if self.settings.repeats.has_no_out(message) && self.has_sent(&enactment, message) {
+            return Ok(());
+        }
         let sent = self
             .check_size(now, &enactment, message)
             .and_then(|()| self.node.send(now, &enactment.parties, message));
@@ -69,7 +72,7 @@ impl<J: Journal> Worker<J> {
                 Some(enactment) if !self.is_admitted(enactment) => self.decline(&from, &packet),
                 _ => self.node.receive(now, &from, &packet).map(drop),
             };
-            // A packet that adds no line to the journal has changed nothing.
+            // The node's outputs are still in the node. If none is for the journal, nothing has changed.
             let length_before = self.writer.text.len();
             self.collect_outputs();
             match (taken, enactment) {
@@ -96,6 +99,7 @@ impl<J: Journal> Worker<J> {
             || admit(&enactment.parties)
     }
 
+    /// The result is the rejection that the peer is given, as from `Node::receive`.
     fn decline(&mut self, from: &str, packet: &Packet) -> Result<(), Rejection> {
         let reason = format!(
             "`{}` does not take part in enactments among {}",

@@ -4,6 +4,7 @@
 //! since its sender will repeat it. Word of a finished turn always has room, because the worker gives
 //! out only so many turns.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use tokio::sync::{mpsc, oneshot};
@@ -88,10 +89,11 @@ impl Mailbox {
     ) -> Option<T> {
         let (reply, outcome) = oneshot::channel();
         let visit = move |node: &mut Node| -> Sequel {
-            let result = work(node);
+            // The application's question may panic, which is its caller's problem and not the host's.
+            let result = catch_unwind(AssertUnwindSafe(|| work(node)));
             Box::new(move || _ = reply.send(result))
         };
         self.requests.send(Request::Visit(Box::new(visit))).await.ok()?;
-        outcome.await.ok()
+        Some(outcome.await.ok()?.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 }

@@ -30,7 +30,7 @@ pub(crate) use mail::{Finished, Incoming, Mail, Mailbox, mailbox};
 use sweeper::Sweeper;
 use turns::Turns;
 pub(crate) use turns::{Agenda, Enactment};
-use writer::{Effect, Writer};
+use writer::{Effect, Size, Writer};
 
 /// The time of day may jump, so the clock is read at least this often.
 const LONGEST_SLEEP: Duration = Duration::from_millis(250);
@@ -96,7 +96,7 @@ impl Halt {
 /// A journal, and the node that has been made from it.
 pub(crate) struct Opened<J> {
     journal: J,
-    length: usize,
+    size: Size,
     node: Node,
 }
 
@@ -106,17 +106,18 @@ pub(crate) async fn open<J: Journal>(
 ) -> Result<Opened<J>, Halt> {
     let unopened = |error: io::Error| Halt::of(&error, settings, "open");
     let bytes = journal.read().await.map_err(unopened)?;
-    let length = bytes.len();
     let builder = settings.options.node.clone();
     // A long journal takes seconds to replay, which must not hold up the runtime's other tasks.
-    let replayed =
-        tokio::task::spawn_blocking(move || builder.open(bytes)).await.map_err(io::Error::from);
-    let (node, warning) =
-        replayed.and_then(|opened| opened.map_err(io::Error::other)).map_err(unopened)?;
+    let replay = tokio::task::spawn_blocking(move || {
+        let (node, warning) = builder.open(&bytes).map_err(io::Error::other)?;
+        Ok((Size::on_opening(bytes.len(), &node), node, warning))
+    });
+    let (size, node, warning) =
+        replay.await.unwrap_or_else(|panic| Err(panic.into())).map_err(unopened)?;
     if let Some(warning) = warning {
         settings.warn(WarningKind::Journal, warning.message());
     }
-    Ok(Opened { journal, length, node })
+    Ok(Opened { journal, size, node })
 }
 
 pub(crate) struct Worker<J> {
@@ -125,7 +126,7 @@ pub(crate) struct Worker<J> {
     turns: Turns,
     sweeper: Sweeper,
     /// The time that the node was last given.
-    last_reading: i64,
+    last_reading: Option<i64>,
     settings: Arc<Settings>,
     outlet: Arc<dyn Outlet>,
     router: Arc<Router>,
@@ -139,7 +140,7 @@ impl<J: Journal> Worker<J> {
         router: Arc<Router>,
         application: mpsc::UnboundedSender<Turn>,
     ) -> Self {
-        let Opened { journal, length, node } = opened;
+        let Opened { journal, size, node } = opened;
         let mut turns = Turns::default();
         // The journal does not say which drafts the application has seen, so it is shown them all.
         for (parties, key) in node.enactments(&Scope::all()) {
@@ -148,10 +149,10 @@ impl<J: Journal> Worker<J> {
         let settings = router.settings.clone();
         Self {
             node,
-            writer: Writer::new(journal, length),
+            writer: Writer::new(journal, size),
             turns,
             sweeper: Sweeper::new(),
-            last_reading: i64::MAX,
+            last_reading: None,
             settings,
             outlet,
             router,
@@ -175,8 +176,8 @@ impl<J: Journal> Worker<J> {
         loop {
             self.keep_time();
             self.prepare_turns();
-            let effects = self.writer.start(&self.node);
-            self.release(effects, &origin)?;
+            let with_nothing_to_wait_for = self.writer.start(&self.node);
+            self.release(with_nothing_to_wait_for, &origin)?;
 
             let has_room = self.writer.has_room();
             let alarm = self.alarm();
@@ -199,8 +200,8 @@ impl<J: Journal> Worker<J> {
         let mut finished = Vec::from_iter(std::iter::from_fn(|| mail.finished.try_recv().ok()));
         self.take_finished(&mut finished);
         loop {
-            let effects = self.writer.start(&self.node);
-            self.release(effects, origin)?;
+            let with_nothing_to_wait_for = self.writer.start(&self.node);
+            self.release(with_nothing_to_wait_for, origin)?;
             if !self.writer.is_writing() {
                 return Ok(());
             }
@@ -219,7 +220,8 @@ impl<J: Journal> Worker<J> {
         if self.writer.has_room() {
             let before = self.last_reading;
             let now = self.read_clock();
-            if before <= now {
+            // After a reading far ahead, the node must first retract what that brought about.
+            if before.is_some_and(|before| before <= now) {
                 self.sweeper.sweep_if_due(&mut self.node, now, &self.settings.options);
             }
             self.node.advance(now);
@@ -229,8 +231,7 @@ impl<J: Journal> Worker<J> {
 
     /// The time to give the node.
     fn read_clock(&mut self) -> i64 {
-        self.last_reading = self.settings.options.clock.now();
-        self.last_reading
+        *self.last_reading.insert(self.settings.options.clock.now())
     }
 
     fn prepare_turns(&mut self) {

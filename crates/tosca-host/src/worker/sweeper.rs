@@ -46,12 +46,21 @@ impl Sweeper {
                 self.swept_at = Some(trusted);
             }
         }
-        self.next_look = Instant::now() + BETWEEN_LOOKS.max(start.elapsed() * PAUSE_FOR_EACH_SWEEP);
+        let mut wait = BETWEEN_LOOKS.max(start.elapsed() * PAUSE_FOR_EACH_SWEEP);
+        if !options.clock.is_supplied {
+            // A machine that boots with a wrong date then has minutes to put it right.
+            wait = wait.max(between_sweeps(options));
+        }
+        self.next_look = Instant::now() + wait;
     }
 
     /// A sweep is also due if the clock has gone back, or it would wait until that had caught up.
     fn is_due(&self, now: i64, options: &Options) -> bool {
-        let pause = (options.keep_finished.min(options.keep_idle) / 4).min(LONGEST_PAUSE);
+        let pause = between_sweeps(options);
         self.swept_at.is_none_or(|last| now < last || last <= options.clock.before(now, pause))
     }
+}
+
+fn between_sweeps(options: &Options) -> Duration {
+    (options.keep_finished.min(options.keep_idle) / 4).min(LONGEST_PAUSE)
 }

@@ -24,6 +24,20 @@ const LEAST_GROWTH: usize = 512 << 10;
 const FULL_TEXT: usize = 4 << 20;
 const FULL_EFFECTS: usize = 16_384;
 
+/// How long a journal is, and at which length it is to be replaced.
+pub(super) struct Size {
+    length: usize,
+    replace_at: usize,
+}
+
+impl Size {
+    /// The journal does not say how long its last snapshot was, so a new one is measured.
+    pub(super) fn on_opening(length: usize, node: &Node) -> Self {
+        let snapshot = if length < LEAST_GROWTH { 0 } else { node.snapshot().len() };
+        Self { length, replace_at: 2 * snapshot + LEAST_GROWTH }
+    }
+}
+
 pub(super) enum Effect {
     Transmit { to: Arc<str>, packet: Packet },
     Reply { to: oneshot::Sender<Result<(), Rejection>>, outcome: Result<(), Rejection> },
@@ -52,14 +66,13 @@ pub(super) struct Writer<J> {
 }
 
 impl<J: Journal> Writer<J> {
-    /// `length` is what the journal has already.
-    pub(super) fn new(journal: J, length: usize) -> Self {
+    pub(super) fn new(journal: J, Size { length, replace_at }: Size) -> Self {
         Self {
             activity: Activity::Idle(journal),
             text: String::new(),
             effects: Vec::new(),
             length,
-            replace_at: LEAST_GROWTH,
+            replace_at,
         }
     }
 
@@ -108,9 +121,16 @@ impl<J: Journal> Writer<J> {
         };
         let outcome = task.await;
         let effects = std::mem::take(effects);
-        self.activity = Activity::Broken;
-        self.activity = Activity::Idle(outcome??);
-        Ok(effects)
+        match outcome.unwrap_or_else(|panic| Err(panic.into())) {
+            Ok(journal) => {
+                self.activity = Activity::Idle(journal);
+                Ok(effects)
+            }
+            Err(error) => {
+                self.activity = Activity::Broken;
+                Err(error)
+            }
+        }
     }
 }
 

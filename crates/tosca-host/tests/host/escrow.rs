@@ -69,7 +69,13 @@ pub(crate) fn order_of(turn: &Turn) -> i64 {
 
 /// The orders that a host holds, sorted.
 pub(crate) async fn orders(host: &Host) -> Vec<i64> {
-    let enactments = host.read(|node| node.enactments(&Scope::all())).await.unwrap();
+    let enactments = loop {
+        match host.read(|node| node.enactments(&Scope::all())).await {
+            // A replica has no bucket for a while after an outage.
+            Err(error) if error.kind() == tosca_host::ErrorKind::Unavailable => {}
+            outcome => break outcome.unwrap(),
+        }
+    };
     let mut orders: Vec<_> =
         enactments.iter().map(|(_, key)| key.get("order").unwrap().as_i64().unwrap()).collect();
     orders.sort_unstable();

@@ -118,3 +118,37 @@ async fn the_size_limit_holds_for_forwards_too() {
     let north = with_offer(Wire::with_size_limit(size_for("Bank"))).await;
     assert_eq!(rejection(&north.host, &parties(), deposit).await, RejectionKind::TooLarge);
 }
+
+#[tokio::test]
+async fn a_repeat_of_a_message_without_an_out_does_nothing_either() {
+    let protocol = tosca::Protocol::parse(
+        "Nudge { roles Seller, Buyer  parameters out order key
+           Seller -> Buyer: open[out order]
+           Seller -> Buyer: nudge[in order] }",
+    );
+    let cupid = "commitment Follow Seller to Buyer create open discharge nudge";
+    let commitments = tosca::Commitments::parse(cupid, &protocol.unwrap()).unwrap();
+    let shop =
+        Lone::start(Host::builder(&tosca::synthesize(&commitments).unwrap(), "Seller", "shop"))
+            .await;
+    let parties = Parties::new([("Seller", "shop"), ("Buyer", "north")]);
+    let send =
+        async |name| shop.host.send(&parties, Message::new(name).with("order", 1)).await.unwrap();
+    send("open").await;
+    send("nudge").await;
+    let writes = shop.disk.platter().writes;
+    send("nudge").await;
+    assert_eq!(shop.disk.platter().writes, writes);
+}
+
+#[tokio::test]
+async fn a_question_that_panics_takes_down_only_its_caller() {
+    let shop = Lone::start(seller()).await;
+    let host = shop.host.clone();
+    let asking =
+        tokio::spawn(
+            async move { host.read(|_| -> [(); 0] { panic!("a broken question") }).await },
+        );
+    assert!(asking.await.unwrap_err().is_panic());
+    shop.host.send(&parties(), offer(1)).await.unwrap();
+}

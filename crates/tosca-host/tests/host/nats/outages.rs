@@ -63,6 +63,16 @@ async fn a_wrong_password_is_refused_and_not_shown() {
 
 #[tokio::test]
 #[ignore = "needs nats-server"]
+async fn the_login_of_another_party_is_refused_at_the_start() {
+    let server = Server::start().await;
+    let site = server.site("north").timeout(Duration::from_secs(1));
+    let error =
+        patiently(async || seller().on_warning(|_| {}).start(&site).await).await.unwrap_err();
+    assert_error(&error, ErrorKind::Setup, "another party's");
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
 async fn a_server_without_jetstream_is_refused() {
     let server = Server::with("").await;
     let site = server.site("shop").timeout(Duration::from_millis(300));
@@ -90,8 +100,7 @@ async fn hosts_carry_on_when_a_server_that_was_killed_is_back() {
         let error = shop.send(&parties(), offer(order)).await.unwrap_err();
         assert_error(&error, ErrorKind::Unavailable, "safe to send it again");
         if order == 3 {
-            until("no bucket is left", async || shop.read(|_| [()]).await.unwrap().is_empty())
-                .await;
+            until("no bucket is left", async || shop.read(|_| [()]).await.is_err()).await;
             warnings.expect(WarningKind::Transport, "the lease has run out").await;
         }
         server.start_again().await;

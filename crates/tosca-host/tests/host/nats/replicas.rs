@@ -14,8 +14,12 @@ use crate::escrow::{
 };
 use crate::watching::{Warnings, assert_error, next_turn, soon, until};
 
+/// A replica that has none would wait for some, so no answer counts as none.
 async fn buckets(host: &Host) -> usize {
-    host.read(|_| [()]).await.unwrap().len()
+    match tokio::time::timeout(Duration::from_millis(500), host.read(|_| [()])).await {
+        Ok(Ok(nodes)) => nodes.len(),
+        _ => 0,
+    }
 }
 
 async fn shared_out(replicas: &[&Host]) {

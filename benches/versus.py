@@ -166,6 +166,7 @@ def compare_nodes() -> None:
         rounds = [map(float, workload("node", count, parties).split()) for _ in range(5)]
         node, agent = map(statistics.median, zip(*rounds, strict=True))
         print(f"| {count:,} | {parties:,} | {1 / node:,.0f} | {agent / node:.0%} |", flush=True)
+    print(f"\nAn open order with a new party takes {int(workload('party-bytes', 100_000)):,} bytes.")
 
 
 def binding_seconds(orders: int) -> float:

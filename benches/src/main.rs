@@ -18,6 +18,7 @@ const USAGE: &str = "usage: workload COMMAND
   seconds KEYS COUNT         the time that an agent takes for a message, with that many orders or lines
   node COUNT PARTIES         the same for a node with one key, and for an agent beside it
   bytes KEYS COUNT           the memory that each of them takes
+  party-bytes COUNT          the memory that a node takes for an open order with a new party
   files KEYS COUNT FOLDER    write them as p.bspl, p.cupid and log.jsonl";
 
 fn main() -> Result<(), Failure> {
@@ -66,6 +67,12 @@ fn main() -> Result<(), Failure> {
             let before = peak_bytes()?;
             // Without the shipments, which come last, every order or line is still owed.
             orders::play(&synthesis, messages.filter(|message| message.name() != "ship"))?;
+            println!("{}", (peak_bytes()? - before) / count.parse::<u64>()?);
+        }
+        ["party-bytes", count] => {
+            let synthesis = tosca::synthesize(&orders::commitments()?)?;
+            let before = peak_bytes()?;
+            nodes::with_new_parties(&synthesis, count.parse()?)?;
             println!("{}", (peak_bytes()? - before) / count.parse::<u64>()?);
         }
         ["files", keys, count, folder] => {

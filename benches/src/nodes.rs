@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::time::Instant;
 
-use tosca::{Agent, Message, Node, NodeOutput, Packet, Parties, Synthesis};
+use tosca::{Agent, Message, Node, NodeOutput, Packet, Parties, Synthesis, json};
 
 use crate::{Failure, orders};
 
@@ -51,6 +51,39 @@ pub fn measure(synthesis: &Synthesis, count: usize, merchants: usize) -> Result<
     }
     let node = start.elapsed().as_secs_f64() / steps.len() as f64;
     Ok(Times { node, agent: seconds_as_an_agent(synthesis, &steps)? })
+}
+
+/// A customer with one open order from each of `count` merchants, quoted and paid but not shipped.
+pub fn with_new_parties(synthesis: &Synthesis, count: usize) -> Result<Node, Failure> {
+    let mut node = unlimited(synthesis, "Customer", "me")?;
+    let [quote, pay, _] = &Vec::from_iter(orders::messages(1))[..] else {
+        unreachable!("an order has three messages")
+    };
+    for number in 0..count {
+        let name = format!("merchant-{number}");
+        let parties = Parties::new([("Merchant", &*name), ("Customer", "me")]);
+        let mut merchant = unlimited(synthesis, "Merchant", &name)?;
+        merchant.send(0, &parties, quote)?;
+        pass_packets(&mut merchant, &mut node)?;
+        node.send(0, &parties, pay)?;
+        pass_packets(&mut node, &mut merchant)?;
+        pass_packets(&mut merchant, &mut node)?;
+    }
+    Ok(node)
+}
+
+/// The packets go through JSON, so that the recipient shares no memory with the sender.
+fn pass_packets(from: &mut Node, to: &mut Node) -> Result<(), Failure> {
+    while let Some(output) = from.next_output() {
+        match output {
+            NodeOutput::Transmit { packet, .. } => {
+                to.receive(0, from.name(), &json::decode_packet(json::encode_packet(&packet))?)?;
+            }
+            NodeOutput::Change(notice) => from.confirm(notice.number()),
+            _ => {}
+        }
+    }
+    Ok(())
 }
 
 fn seconds_as_an_agent(synthesis: &Synthesis, steps: &[Step]) -> Result<f64, Failure> {

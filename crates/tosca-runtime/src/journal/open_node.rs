@@ -95,6 +95,9 @@ impl Restorer {
             Kind::Sent | Kind::Received | Kind::Restamped => self.add_event(line)?,
             Kind::Transmitted | Kind::Refused | Kind::RefusalConfirmed | Kind::Retried => {
                 let session = self.session(line.parties.as_ref())?;
+                if line.entry == Some(Kind::Retried) {
+                    self.unmark_notices(session, line);
+                }
                 self.replay.settle(&self.node.player, session, line)?;
             }
             Kind::Conflict | Kind::ConflictConfirmed => self.keep_conflict(line)?,
@@ -132,6 +135,15 @@ impl Restorer {
         });
         self.held_horizons.entry((session, label)).or_insert(horizon);
         Ok(())
+    }
+
+    /// A retry may end a dispute that a snapshot's notices were marked with. If the enactment is still
+    /// disputed at the end of the journal, they are marked again then.
+    fn unmark_notices(&mut self, session: SessionId, line: &Line) {
+        let Node { notices, sessions, player, .. } = &mut self.node;
+        let key = step::forgotten_key(line);
+        let label = player.deployment.label_by_name(|name| key.get(name));
+        notices.mark(sessions.parties(session), &label, false, &player.deployment);
     }
 
     fn keep_conflict(&mut self, line: &mut Line) -> Result<(), String> {

@@ -8,6 +8,7 @@ use proptest::prelude::any;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use tosca::{Rules, State};
 use tosca_testkit::Dice;
+use tosca_testkit::check::network::{Fault, Tally, simulate};
 use tosca_testkit::check::simulation::World;
 use tosca_testkit::check::{
     disclosure, evaluator, instances, lines, names, syntax, synthesis, verifier,
@@ -146,4 +147,128 @@ fn agents_can_end_misaligned_under_the_papers_rules() {
         World::run(dice, Rules::Paper).is_some_and(|world| !world.misalignments().is_empty())
     });
     assert!(found.contains(&true));
+}
+
+/// Runs the simulation of nodes. Set `TOSCA_SEEDS` to a range such as `100..2000` to search further,
+/// and pass `--nocapture` to see the counts.
+fn simulated(runs: u64, faults: &[Fault]) -> Tally {
+    let mut seeds = 0..runs;
+    if let Ok(range) = std::env::var("TOSCA_SEEDS") {
+        let (first, end) = range.split_once("..").expect("`TOSCA_SEEDS` is a range");
+        seeds = first.parse().unwrap()..end.parse().unwrap();
+    }
+    let tally = simulate(seeds, faults);
+    println!("{faults:?}: {tally:?}");
+    assert_all_occurred(&[tally.aligned, tally.torn_lines, tally.compactions, tally.reopenings]);
+    tally
+}
+
+#[track_caller]
+fn assert_all_occurred(counts: &[usize]) {
+    assert!(!counts.contains(&0), "something never happened: {counts:?}");
+}
+
+#[test]
+fn simulated_nodes_lose_and_repeat_no_notice_when_their_settings_change() {
+    let tally = simulated(3, &[Fault::Settings]);
+    assert_eq!(tally.aligned, tally.enactments);
+    assert_all_occurred(&[
+        tally.longer_graces,
+        tally.shorter_graces,
+        tally.notices_at_restarts,
+        tally.kept_despite_grace,
+    ]);
+}
+
+#[test]
+fn simulated_nodes_end_aligned_after_a_rolling_upgrade() {
+    let tally = simulated(3, &[Fault::Upgrades]);
+    assert_eq!(tally.aligned, tally.enactments);
+    assert_all_occurred(&[tally.upgrades, tally.mismatches, tally.put_off_as_unknown]);
+}
+
+#[test]
+fn simulated_nodes_end_aligned_once_their_quotas_are_raised() {
+    let tally = simulated(2, &[Fault::Quotas]);
+    assert_eq!(tally.aligned, tally.enactments);
+    assert_all_occurred(&[tally.put_off_over_quota, tally.taken_once_raised]);
+}
+
+#[test]
+fn simulated_nodes_take_no_message_twice_although_they_forget() {
+    let tally = simulated(6, &[Fault::Forgetting]);
+    assert_eq!(tally.conflicts, 0);
+    assert_all_occurred(&[
+        tally.forgotten_as_finished,
+        tally.forgotten_as_idle,
+        tally.repeats_refused,
+        tally.revived,
+    ]);
+}
+
+#[test]
+fn simulated_nodes_take_what_was_over_quota_once_forgetting_makes_room() {
+    let tally = simulated(3, &[Fault::Forgetting, Fault::Quotas]);
+    assert_eq!(tally.conflicts, 0);
+    assert_all_occurred(&[tally.taken_once_freed, tally.refusals, tally.retries]);
+}
+
+#[test]
+fn simulated_nodes_recover_from_clocks_that_jump_far_ahead() {
+    let tally = simulated(6, &[Fault::ClockJumps]);
+    assert_all_occurred(&[
+        tally.rewinds,
+        tally.retracted_by_rewinds,
+        tally.restamps,
+        tally.false_stamps_kept,
+        tally.conflicts_of_old_stamps,
+    ]);
+}
+
+#[test]
+fn simulated_nodes_recover_from_clocks_that_are_off_by_more_than_the_skew() {
+    let tally = simulated(4, &[Fault::ClockDrift]);
+    assert_all_occurred(&[
+        tally.rewinds,
+        tally.put_off_as_early,
+        tally.restamps,
+        tally.stamped_like_a_cause,
+    ]);
+}
+
+/// The counts of what goes unnoticed are asserted too, because the manual says that it can happen.
+#[test]
+fn simulated_nodes_confine_a_party_that_tells_them_different_things() {
+    let tally = simulated(8, &[Fault::TwoFaced]);
+    assert_eq!(tally.disputed, tally.lies_disputed);
+    assert_all_occurred(&[
+        tally.lies_disputed,
+        tally.lies_without_effect,
+        tally.unnoticed_sums,
+        tally.unnoticed_stamps,
+        tally.unnoticed_omissions,
+        tally.unnoticed_inventions,
+        tally.unnoticed_false_blames,
+    ]);
+}
+
+const PASSING_FAULTS: [Fault; 6] = [
+    Fault::Forgetting,
+    Fault::Settings,
+    Fault::ClockJumps,
+    Fault::ClockDrift,
+    Fault::Upgrades,
+    Fault::Quotas,
+];
+
+#[test]
+fn simulated_nodes_survive_all_passing_faults_at_once() {
+    let tally = simulated(4, &PASSING_FAULTS);
+    assert_all_occurred(&[tally.disputed, tally.restamps, tally.forgotten_as_idle]);
+}
+
+#[test]
+fn simulated_nodes_survive_all_passing_faults_and_both_liars() {
+    let tally = simulated(3, &[&PASSING_FAULTS[..], &[Fault::Impostor, Fault::TwoFaced]].concat());
+    assert_all_occurred(&[tally.lies_accepted, tally.lies_refused, tally.lies_disputed]);
 }

@@ -113,10 +113,10 @@ impl Reader {
         }
         match self.version {
             // Version 1 took any broken JSON for a torn line, and what it opened must still open.
-            None | Some(1) => {
+            Some(1) => {
                 serde_json::from_slice::<IgnoredAny>(text).is_err() || str::from_utf8(text).is_err()
             }
-            Some(_) => is_cut_short(text) || text.contains(&0),
+            _ => is_cut_short(text) || text.contains(&0),
         }
     }
 

@@ -31,6 +31,9 @@ pub(super) fn lacks(field: &str) -> String {
 pub(super) fn event(player: &mut Player, line: &mut Line) -> Result<Event, String> {
     let now = line.now.ok_or_else(|| lacks("now"))?;
     let time = line.time.ok_or_else(|| lacks("time"))?;
+    if line.message.is_none() {
+        return Err(lacks("message"));
+    }
     let is_own = line.entry != Some(Kind::Received);
     let (schema, values) =
         fit(player, &message(line)).map_err(|rejection| rejection.to_string())?;

@@ -48,6 +48,14 @@ impl Node {
     /// Reports all that the caller has yet to confirm. Disputes come first, as they colour the rest.
     pub(crate) fn report_again(&mut self) {
         for session in self.sessions.ids() {
+            // Only a journal that was edited can have a conflict about a message that it lacks.
+            let conflicts = self.conflicts.under(session, &[]);
+            let mut labels: Vec<_> =
+                conflicts.map(|conflict| self.label_of_conflict(conflict)).collect();
+            labels.dedup();
+            for label in labels {
+                self.drop_orphaned_conflicts(session, &label);
+            }
             let mut disputed = Vec::new();
             for conflict in self.conflicts.under(session, &[]) {
                 disputed.push(self.label_of_conflict(conflict));
@@ -63,7 +71,6 @@ impl Node {
             }
             disputed.dedup();
             for label in disputed {
-                self.drop_orphaned_conflicts(session, &label);
                 self.notices.mark(
                     self.sessions.parties(session),
                     &label,

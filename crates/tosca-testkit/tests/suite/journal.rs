@@ -61,7 +61,7 @@ fn a_journal_cut_anywhere_opens_and_can_be_continued() {
 fn damage_and_other_journals_are_refused_with_the_line() {
     let synthesis = synthesis(SALE, DELIVER);
     for (from, to, cause) in [
-        ("\"tosca_journal\":1", "\"tosca_journal\":3", "line 1 of the journal: it has version 3"),
+        ("\"tosca_journal\":1", "\"tosca_journal\":4", "line 1 of the journal: it has version 4"),
         ("\"Buyer\"", "\"Seller\"", "line 1 of the journal: it is of `Seller`"),
         ("\"price\":30}}", "\"pri", "line 2 of the journal: it is damaged"),
         ("\"offer\"", "\"offering\"", "line 2 of the journal"),
@@ -125,4 +125,11 @@ fn an_event_from_the_future_passes_no_deadline_in_a_tracker() {
     tracker.record_at(1, 1, &offer(1)).unwrap();
     assert_eq!(tracker.record_at(2, 9_000, &offer(2)).unwrap(), []);
     assert_eq!(texts(tracker.instances()), ["Deliver(order=1): created at 1"]);
+}
+
+#[test]
+fn a_journal_whose_line_feeds_are_gone_is_not_taken_for_one_torn_line() {
+    let error =
+        open(&synthesis(SALE, DELIVER), VERSION_1.replace('\n', "\r").as_bytes()).unwrap_err();
+    assert!(error.to_string().contains("line 1 of the journal"), "{error}");
 }

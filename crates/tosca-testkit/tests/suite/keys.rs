@@ -62,15 +62,17 @@ fn a_public_in_keeps_its_value_for_every_line() {
 }
 
 #[test]
-fn an_order_is_kept_until_its_last_line_is_finished() {
+fn an_order_is_not_finished_while_another_line_may_come() {
     // The first has no commitment about the second line, and the second has no message to send.
     for clauses in ["create send discharge send", "create put detach send discharge send"] {
         let mut store = store(clauses);
-        for (number, forgotten) in [(1, 0), (2, 1)] {
+        for number in [1, 2] {
             store.send(2, &line("send", number).with("sent", true)).unwrap();
             drain(&mut store);
-            assert_eq!(store.forget_finished(99), forgotten, "{clauses}");
+            assert_eq!(store.forget_finished(99), 0, "{clauses}");
         }
+        assert!(store.standing(&Key::new("cart", 1)).may_receive());
+        assert_eq!((store.forget_idle(2), store.forget_idle(3)), (0, 1), "{clauses}");
     }
     let cupid = "commitment K Store to Client create put detach send discharge send";
     let mut tracker = Tracker::new(&commitments(CART, cupid));
@@ -99,8 +101,11 @@ fn a_box_gets_the_street_of_its_own_cart() {
     store.send(2, &mark).unwrap();
     assert_eq!(drain(&mut store).messages.last().unwrap().get("street"), Some(&"Elm".into()));
 
-    // The second cart's box has yet to be marked.
-    assert_eq!(store.forget_finished(99), 1);
+    // Marking the first box kept its cart in use, although `mark` does not name the cart.
+    assert_eq!(store.clone().forget_idle(2), 1);
+    store.send(5, &Message::new("mark").with("box", 20).with("label", "M")).unwrap();
+    drain(&mut store);
+    assert_eq!(store.forget_idle(5), 1);
     assert_eq!(
         texts(store.instances().iter().map(|instance| instance.key())),
         ["cart=2", "cart=2, box=20"]

@@ -114,8 +114,7 @@ fn what_is_refused_changes_nothing() {
         ("b1", paid("b1", 1, 100), RejectionKind::WrongSender, 0),
         ("b1", elsewhere, RejectionKind::BadParties, 1),
         ("b1", unstamped, RejectionKind::BadStamp, 1),
-        ("b1", from_buyer("b1", add(1, 1), 106), RejectionKind::BadStamp, 1),
-        ("b1", from_buyer("b1", add(1, 1), 94), RejectionKind::BadStamp, 1),
+        ("b1", from_buyer("b1", add(1, 1), 106), RejectionKind::BadStamp, 0),
         ("b1", from_buyer("b1", accept, 100), RejectionKind::NeverSent, 1),
         ("b1", from_buyer("b1", open(3), 100), RejectionKind::OverQuota, 0),
     ] {
@@ -155,9 +154,9 @@ fn a_peer_may_cite_a_value_through_a_tie_that_the_node_has_not_seen() {
 #[test]
 fn a_refusal_goes_back_and_ends_the_repeats() {
     let mut buyer = Node::new(&MARKET, "Buyer", "b1").unwrap();
-    let mut node = seller().build().unwrap();
+    let mut node = seller().max_age(60).build().unwrap();
     buyer.send(900, &parties("b1"), &open(1)).unwrap();
-    node.receive(0, "b1", &packets(&mut buyer)[0]).unwrap_err();
+    node.receive(961, "b1", &packets(&mut buyer)[0]).unwrap_err();
     let refusal = json::decode_packet(json::encode_packet(&packets(&mut node)[0])).unwrap();
     assert_eq!(buyer.receive(900, "k1", &refusal).unwrap_err().kind(), RejectionKind::WrongSender);
     buyer.receive(900, "s1", &refusal).unwrap();
@@ -181,14 +180,21 @@ fn a_repeat_changes_no_stamp_and_brings_nothing_back() {
     )
     .unwrap();
     node.advance(500);
-    assert_eq!(node.forget_finished(400), 0, "the shipment is undelivered");
+    let conflict = node.conflicts(&Scope::all()).remove(0);
+    assert_eq!(conflict.second().message().stamp(), Some(6));
+    node.confirm_conflict(&conflict);
+    for number in Vec::from_iter(node.unconfirmed().map(|notice| notice.number())) {
+        node.confirm(number);
+    }
+    assert_eq!(node.forget_idle(400), 0, "the shipment is undelivered");
     let mut buyer = Node::new(&MARKET, "Buyer", "b1").unwrap();
     buyer.send(9, &parties("b1"), &open(1)).unwrap();
     buyer.send(10, &parties("b1"), &add(1, 1)).unwrap();
     buyer.receive(500, "s1", &node.undelivered(&Scope::all())[0]).unwrap();
     node.receive(500, "b1", &packets(&mut buyer).into_iter().find(Packet::is_answer).unwrap())
         .unwrap();
-    assert_eq!(node.forget_finished(400), 1);
+    assert_eq!(node.forget_finished(400), 0, "the buyer may add another line");
+    assert_eq!(node.forget_idle(400), 1);
     for text in [journal(&mut node), node.snapshot()] {
         let mut again = seller().open(text).unwrap().0;
         assert_eq!(
@@ -212,7 +218,7 @@ fn independent_sub_keys_stop_at_the_quota_and_forgetting_frees_it() {
     let another = from_buyer("b1", add(1, 2_000), 1);
     assert_eq!(node.receive(1, "b1", &another).unwrap_err().kind(), RejectionKind::OverQuota);
     assert_eq!(node.forget(&Scope::all().party("b1")), 1);
-    assert_eq!(node.receive(1, "b1", &another), Ok(Receipt::New));
+    assert_eq!(node.receive(2, "b1", &from_buyer("b1", add(1, 2_000), 2)), Ok(Receipt::New));
 }
 
 #[test]

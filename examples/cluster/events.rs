@@ -40,8 +40,8 @@ pub(crate) enum Event {
     Stalled { order: i64 },
     /// The host has accepted a dispatch.
     Dispatched { replica: usize, order: i64, parcel: String },
-    /// The host has rejected one.
-    Rejected { replica: usize, order: i64 },
+    /// The host has not let one through.
+    Failed { replica: usize, order: i64 },
     /// A handler has acted on a notice.
     Handled { notice: String },
     /// No party will choose to send anything more in this order.

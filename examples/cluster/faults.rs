@@ -57,8 +57,8 @@ async fn pause_a_replica(flow: &mut Flow, replica: usize) -> Result<(), Failure>
     flow.replicas.ask(replica, &Request::Resume)?;
     flow.replicas.wake(replica)?;
     announce(flow, &format!("replica {replica} is woken"))?;
-    let news = format!("its own parcel for order {order} is rejected");
-    flow.until(&news, |flow| flow.rejected.contains(&(replica, order))).await?;
+    let news = format!("it cannot send its own parcel for order {order}");
+    flow.until(&news, |flow| flow.failed.contains(&(replica, order))).await?;
     flow.say(&news);
     wait_for_a_share(flow, replica).await
 }

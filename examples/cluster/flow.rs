@@ -28,8 +28,8 @@ pub(crate) struct Flow {
     pub open: BTreeSet<i64>,
     /// The order of a handler that is waiting to be resumed.
     pub stalled: Option<i64>,
-    /// Each replica and order for which a dispatch was rejected.
-    pub rejected: BTreeSet<(usize, i64)>,
+    /// Each replica and order for which a dispatch failed.
+    pub failed: BTreeSet<(usize, i64)>,
     /// By replica, the highest order that it has dispatched.
     highest_dispatched: BTreeMap<usize, i64>,
     pub parcels: Parcels,
@@ -47,7 +47,7 @@ impl Flow {
             end_of_batch: 0,
             open: BTreeSet::new(),
             stalled: None,
-            rejected: BTreeSet::new(),
+            failed: BTreeSet::new(),
             highest_dispatched: BTreeMap::new(),
             parcels: Parcels::default(),
             notices: BTreeSet::new(),
@@ -143,7 +143,7 @@ impl Flow {
                 *highest = order.max(*highest);
                 self.parcels.add(order, &parcel)?;
             }
-            Event::Rejected { replica, order } => _ = self.rejected.insert((replica, order)),
+            Event::Failed { replica, order } => _ = self.failed.insert((replica, order)),
             Event::Handled { notice } => _ = self.notices.insert(notice),
             Event::Ended { order } => _ = self.open.remove(&order),
             Event::Exited { replica } => self.replicas.note_exit(replica)?,

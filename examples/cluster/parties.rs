@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use tokio::sync::Notify;
 use tosca::{Message, Parties, Value};
 use tosca_examples::{Failure, escrow};
-use tosca_host::{ErrorKind, Host, HostBuilder, Site, Turn};
+use tosca_host::{Host, HostBuilder, Site, Turn};
 
 use crate::events::{Event, Tell};
 
@@ -70,13 +70,11 @@ impl Shop {
                 self.tell.send(Event::Stalled { order })?;
                 self.resume.notified().await;
             }
-            self.tell.send(match turn.send(dispatch.with("parcel", parcel.as_str())).await {
-                Ok(()) => Event::Dispatched { replica, order, parcel },
-                Err(error) if error.kind() == ErrorKind::Rejected => {
-                    Event::Rejected { replica, order }
-                }
-                Err(error) => return Err(error.into()),
-            })?;
+            if let Err(error) = turn.send(dispatch.with("parcel", parcel.as_str())).await {
+                self.tell.send(Event::Failed { replica, order })?;
+                return Err(error.into());
+            }
+            self.tell.send(Event::Dispatched { replica, order, parcel })?;
         }
         handle_notices("shop", &turn, &self.tell)
     }
